@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from votelab import InputError
-from votelab._results import Summary
+from votelab._core.results import Summary
 from votelab.widgets import Explorer, Slider, searchable
 
 

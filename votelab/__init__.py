@@ -1,6 +1,6 @@
 """Statistical models of voting."""
 
-from votelab._errors import ConvergenceWarning, DataWarning, InputError
-from votelab._export import export
+from votelab._core.errors import ConvergenceWarning, DataWarning, InputError
+from votelab._tables.export import export
 
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "export"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from votelab._errors import check_choice
+from votelab._core.errors import check_choice
 from votelab.datasets._files import embedded
 
 __all__ = ["Feedback", "check"]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from votelab._errors import InputError, check_choice
-from votelab._results import as_plain_html
+from votelab._core.errors import InputError, check_choice
+from votelab._core.results import as_plain_html
 
 __all__ = ["Ledger"]
 

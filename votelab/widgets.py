@@ -15,8 +15,8 @@ import ipywidgets
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from votelab._errors import InputError
-from votelab._results import aligned_html, as_plain_html
+from votelab._core.errors import InputError
+from votelab._core.results import aligned_html, as_plain_html
 
 __all__ = ["Explorer", "Slider", "searchable"]
 

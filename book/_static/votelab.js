@@ -1,4 +1,4 @@
-// Numbers go right and words left, by the rule in votelab/_results.py.
+// Numbers go right and words left, by the rule in votelab/_core/results.py.
 function alignColumns(table) {
   const columns = [];
   for (const row of table.rows) {

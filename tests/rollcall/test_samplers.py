@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from votelab import ConvergenceWarning, rollcall
-from votelab._sheet import Sheet
-from votelab._truncated import normal_below, normal_between
+from votelab._core.truncated import normal_below, normal_between
+from votelab._tables.sheet import Sheet
 from votelab.rollcall._gibbs import Gibbs, State
 from votelab.rollcall._hamiltonian import Hamiltonian
 from votelab.rollcall._laplace import Laplace

@@ -2,23 +2,21 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Ints, unique_rows
-from votelab._errors import DataWarning, InputError
-from votelab._results import Summarised, Summary
-from votelab.ballots._cleaning import (
-    MAX_VOTERS,
+from votelab._core.arrays import Ints, unique_rows
+from votelab._core.errors import DataWarning, InputError
+from votelab._core.results import Summarised, Summary
+from votelab.ballots._limits import MAX_VOTERS, check_candidates
+from votelab.ballots._reading.cleaning import (
     Cleaner,
-    Mark,
-    check_candidates,
     cleaning_report,
-    parse_count,
 )
+from votelab.ballots._reading.rankings import read_rankings
 
 
 class Ballots(Summarised):
@@ -75,9 +73,13 @@ class Ballots(Summarised):
         self.parties: Mapping[str, str] = {}
 
     @classmethod
-    def _from_cleaner(cls, cleaner: Cleaner, notes: Sequence[str] = ()) -> Self:
+    def _from_cleaner(cls, cleaner: Cleaner) -> Self:
         ballots = cls(cleaner.candidates, *cleaner.arrays(), cleaner.source)
-        ballots.report, ballots.notes = cleaner.report(), list(notes)
+        notes = ballots.notes = cleaner.notes
+        ballots.report, ballots.title = cleaner.report(), cleaner.title
+        ballots.seats, ballots.parties = cleaner.seats, cleaner.parties
+        if cleaner.paper_of_row is not None:
+            ballots._row_of_input = ballots._row_of_input[cleaner.paper_of_row]
         # A tie among all the unranked loses nothing, so it is reported without a warning.
         touched = ballots.report["ballots"].drop("tied last")
         changes = ", ".join(f"{count:,} {rule}" for rule, count in touched.items() if count)
@@ -109,35 +111,7 @@ class Ballots(Summarised):
         skipped
             The rule for a skipped rank, as in :func:`read`.
         """
-        papers, paper_of_row = _distinct_papers(rankings)
-        voters = np.ones(len(paper_of_row))
-        if counts is not None:
-            if isinstance(counts, Mapping) or not isinstance(counts, Iterable):
-                raise InputError("counts must be a list, with one number for each ranking.")
-            voters = np.array([parse_count(n, f"Count {i}") for i, n in enumerate(counts, start=1)])
-        if len(voters) != len(paper_of_row):
-            raise InputError(f"There are {len(paper_of_row)} rankings but {len(voters)} counts.")
-        ranks = {rank: _names(rank) for rank in set().union(*papers)}
-        if candidates is None:
-            candidates = sorted(set().union(*ranks.values()))
-        names = [str(name) for name in candidates]
-        cleaner = Cleaner(names, "Rankings", skipped)
-        marks: dict[Any, Mark] = {}
-        for rank, members in ranks.items():
-            if strangers := set(members).difference(names):
-                first = next(i for i, p in enumerate(paper_of_row, start=1) if rank in papers[p])
-                raise InputError(
-                    f"Ranking {first} names {min(strangers)!r}, who is not among the candidates "
-                    f"{names}."
-                )
-            found = tuple(map(names.index, members))
-            marks[rank] = found[0] if len(found) == 1 else found
-        totals = np.bincount(np.array(paper_of_row, dtype=int), voters).astype(np.int64)
-        for paper, total in zip(papers, totals.tolist(), strict=True):
-            cleaner.add([marks[rank] for rank in paper], total)
-        ballots = cls._from_cleaner(cleaner)
-        ballots._row_of_input = ballots._row_of_input[paper_of_row]
-        return ballots
+        return cls._from_cleaner(read_rankings(rankings, counts, candidates, skipped))
 
     def first_preferences(self) -> pd.Series:
         """Return each candidate's number of first preferences."""
@@ -176,32 +150,6 @@ class Ballots(Summarised):
         if self.seats:
             facts["Seats"] = str(self.seats)
         return Summary(self.title or "Ranked ballots", facts, tables, self.notes)
-
-
-def _distinct_papers(rankings: Iterable[Any]) -> tuple[list[tuple[Any, ...]], list[int]]:
-    """Merge identical rankings first, so that each is cleaned only once."""
-    seen: dict[tuple[Any, ...], int] = {}
-    paper_of_row = []
-    for number, ranking in enumerate(rankings, start=1):
-        if type(ranking) is not list and (
-            isinstance(ranking, str | Set | Mapping) or not isinstance(ranking, Iterable)
-        ):
-            raise InputError(f"Ranking {number} is {ranking!r}. Give a list of names, best first.")
-        paper = tuple(ranking)
-        try:
-            paper_of_row.append(seen.setdefault(paper, len(seen)))
-        except TypeError:  # a tie given as a list or a set cannot be a key
-            paper = tuple(tuple(rank) if _is_tie(rank) else rank for rank in paper)
-            paper_of_row.append(seen.setdefault(paper, len(seen)))
-    return list(seen), paper_of_row
-
-
-def _is_tie(rank: Any) -> bool:
-    return isinstance(rank, Iterable) and not isinstance(rank, str)
-
-
-def _names(rank: Any) -> list[str]:
-    return [str(name) for name in (rank if _is_tie(rank) else [rank]) if not pd.isna(name)]
 
 
 def check_ballots(ballots: object) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from votelab._errors import InputError, check_choice
-from votelab._tables import EXCEL_SUFFIXES, TableSource, parse_table, read_table, read_text
+from votelab._core.errors import InputError, check_choice
+from votelab._tables.files import EXCEL_SUFFIXES, TableSource, parse_table, read_table, read_text
 from votelab.ballots._ballots import Ballots
-from votelab.ballots._blt import is_blt_csv, read_blt
-from votelab.ballots._columns import find_columns
-from votelab.ballots._preflib import read_preflib
-from votelab.ballots._tabular import read_tabular
+from votelab.ballots._reading.blt import is_blt_csv, read_blt
+from votelab.ballots._reading.columns import find_columns
+from votelab.ballots._reading.preflib import read_preflib
+from votelab.ballots._reading.tabular import read_tabular
 
 
 def read(
@@ -80,10 +80,12 @@ def read(
                     f"{path.name} is a {format} file. layout, columns, counts, candidates and "
                     "unranked apply only to tables."
                 )
-            return (read_blt if format == "blt" else read_preflib)(text, path.name, skipped)
+            reader = read_blt if format == "blt" else read_preflib
+            return Ballots._from_cleaner(reader(text, path.name, skipped))
         table = parse_table(text, path.name)
     names = None if candidates is None else [str(name) for name in candidates]
-    return read_tabular(table, find_columns(table, layout, columns, counts), names, codes, skipped)
+    found = find_columns(table, layout, columns, counts)
+    return Ballots._from_cleaner(read_tabular(table, found, names, codes, skipped))
 
 
 def _detect(path: Path, text: str) -> str:

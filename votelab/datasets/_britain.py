@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from votelab._errors import InputError
+from votelab._core.errors import InputError
 from votelab.datasets._files import Download, embedded
 
 _HISTORY = Download(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pooch
 
-from votelab._errors import InputError
+from votelab._core.errors import InputError
 
 _TIMEOUT = (4, 30)  # seconds to connect, and between bytes
 

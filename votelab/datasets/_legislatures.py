@@ -5,7 +5,7 @@ import unicodedata
 
 import pandas as pd
 
-from votelab._errors import InputError
+from votelab._core.errors import InputError
 from votelab.datasets._files import Download, embedded
 
 _ROLL_CALLS = Download(

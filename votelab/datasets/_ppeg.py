@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from votelab._errors import check_choice
+from votelab._core.errors import check_choice
 from votelab.datasets._files import Download
 from votelab.datasets._published import published
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from votelab._errors import check_choice
+from votelab._core.errors import check_choice
 from votelab.datasets._ppeg import KEYS, POOLS, ppeg
 from votelab.datasets._published import published
 from votelab.datasets._seats import label_systems, parlgov

@@ -1,6 +1,6 @@
 """Party defection in roll calls: a probit with crossed random effects for members and votes."""
 
-from votelab._lazy import lazy_plots as _lazy_plots
+from votelab._core.lazy import lazy_plots as _lazy_plots
 from votelab.rollcall._checks import PredictiveCheck, predictive_check, sensitivity
 from votelab.rollcall._defections import Defections, defections, describe
 from votelab.rollcall._fit import fit

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from votelab._arrays import Floats
-from votelab._errors import InputError, check_whole
-from votelab._parallel import progress_bar, run_all, single_threaded
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError, check_whole
+from votelab._core.parallel import progress_bar, run_all, single_threaded
 from votelab.rollcall._crossed import Crossed
 from votelab.rollcall._gibbs import Gibbs, State
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Floats, Seed, generator
-from votelab._errors import InputError, check_type, check_whole
-from votelab._results import Summarised, Summary
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import InputError, check_type, check_whole
+from votelab._core.results import Summarised, Summary
 from votelab.rollcall._fit import sample
 from votelab.rollcall._prior import Prior
 from votelab.rollcall._result import RollcallFit

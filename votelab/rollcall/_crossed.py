@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
 
-from votelab._arrays import Floats, Ints
+from votelab._core.arrays import Floats, Ints
 
 
 class Products(NamedTuple):

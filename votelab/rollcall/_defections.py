@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from votelab._errors import InputError, check_choice
-from votelab._numbers import MISSING_WORDS
-from votelab._results import Summarised, Summary
-from votelab._sheet import Sheet, label_key
-from votelab._tables import TableSource
+from votelab._core.errors import InputError, check_choice
+from votelab._core.results import Summarised, Summary
+from votelab._tables.files import TableSource
+from votelab._tables.numbers import MISSING_WORDS
+from votelab._tables.sheet import Sheet, label_key
 
 _YES, _NO, _ABSTAIN, _ABSENT = range(4)
 MAX_ROWS = 30_000_000

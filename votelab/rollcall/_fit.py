@@ -5,11 +5,11 @@ from numbers import Real
 
 import numpy as np
 
-from votelab._arrays import Seed, generator
-from votelab._errors import InputError, check_choice, check_positive, check_type, check_whole
-from votelab._parallel import progress_bar, single_threaded
-from votelab._sheet import Sheet
-from votelab._tables import TableSource
+from votelab._core.arrays import Seed, generator
+from votelab._core.errors import InputError, check_choice, check_positive, check_type, check_whole
+from votelab._core.parallel import progress_bar, single_threaded
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
 from votelab.rollcall._chains import Schedule, run_chains
 from votelab.rollcall._defections import Defections
 from votelab.rollcall._gibbs import Gibbs, State

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from votelab._arrays import Floats
-from votelab._truncated import normal_below
+from votelab._core.arrays import Floats
+from votelab._core.truncated import normal_below
 from votelab.rollcall._crossed import Crossed
 from votelab.rollcall._prior import PriorArrays
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import log_ndtr
 
-from votelab._arrays import Floats
+from votelab._core.arrays import Floats
 from votelab.rollcall._crossed import Crossed, Information
 from votelab.rollcall._gibbs import Gibbs, State
 from votelab.rollcall._laplace import Peak

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
-from votelab._arrays import Floats
+from votelab._core.arrays import Floats
 from votelab.rollcall._crossed import Crossed, Information, Products
 from votelab.rollcall._links import LINKS
 from votelab.rollcall._prior import PriorArrays

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
-from votelab._arrays import Floats
-from votelab._errors import InputError
-from votelab._results import Summary
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError
+from votelab._core.results import Summary
 from votelab.rollcall._crossed import Information
 from votelab.rollcall._laplace import Peak
 from votelab.rollcall._observations import Observations

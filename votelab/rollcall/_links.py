@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, expit, log_expit
 
-from votelab._arrays import Floats
+from votelab._core.arrays import Floats
 
 # The log probability, its slope, minus its curvature, and the slope of that.
 Derivatives = tuple[Floats, Floats, Floats, Floats]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Floats
-from votelab._design import Design
-from votelab._errors import InputError, check_type
-from votelab._sheet import Sheet
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError, check_type
+from votelab._tables.design import Design
+from votelab._tables.sheet import Sheet
 from votelab.rollcall._crossed import Crossed
 from votelab.rollcall._defections import MAX_ROWS
 from votelab.rollcall._links import LINKS

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from votelab._arrays import Floats
-from votelab._errors import InputError, check_positive
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError, check_positive
 from votelab.rollcall._crossed import Crossed
 
 _VARIANCE = 1e6

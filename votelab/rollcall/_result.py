@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, ndtr
 
-from votelab._arrays import Floats, Seed, generator
-from votelab._errors import InputError, check_choice, check_probability, check_whole
-from votelab._results import Estimate
-from votelab._sheet import NewRows, Sheet
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import InputError, check_choice, check_probability, check_whole
+from votelab._core.results import Estimate
+from votelab._tables.sheet import NewRows, Sheet
 from votelab.rollcall._links import LINKS
 from votelab.rollcall._observations import Observations
 

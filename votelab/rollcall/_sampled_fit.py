@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from votelab._arrays import Floats
-from votelab._results import Summary
+from votelab._core.arrays import Floats
+from votelab._core.results import Summary
 from votelab.rollcall._chains import Chains, Schedule
 from votelab.rollcall._laplace import Laplace
 from votelab.rollcall._observations import Observations

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from votelab import style
-from votelab._errors import check_choice, check_type
-from votelab._plotting import axes_or_new, spread
+from votelab._core.errors import check_choice, check_type
+from votelab._core.plotting import axes_or_new, spread
 from votelab.rollcall._checks import PredictiveCheck
 from votelab.rollcall._result import RollcallFit
 from votelab.rollcall._sampled_fit import SampledFit

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Floats, Ints
-from votelab._errors import InputError, check_choice, check_whole
+from votelab._core.arrays import Floats, Ints
+from votelab._core.errors import InputError, check_choice, check_whole
 from votelab.thresholds._elections import MAX_SEATS
 from votelab.thresholds._model import Percentages, party_votes
 

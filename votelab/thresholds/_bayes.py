@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainccinv, gammaincinv, logsumexp
 
-from votelab._arrays import Floats, Seed, generator
-from votelab._errors import check_whole
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import check_whole
 from votelab.thresholds import _model
 from votelab.thresholds._likelihood import Evidence, log_prior, seat_terms
 from votelab.thresholds._result import ThresholdFit

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from votelab._arrays import Floats
+from votelab._core.arrays import Floats
 from votelab.thresholds._likelihood import Evidence, Prior, Terms, evaluate, seat_terms
 
 STARTS = 6

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Floats, Ints
-from votelab._errors import InputError
-from votelab._sheet import Sheet
+from votelab._core.arrays import Floats, Ints
+from votelab._core.errors import InputError
+from votelab._tables.sheet import Sheet
 
 _ROUNDING = 1.0  # points by which published percentages may overshoot 100
 _TOTALS = re.compile(r"(grand )?totals?\b|(sum|gesamt|valid votes)$")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from votelab._errors import InputError, check_choice, check_whole
-from votelab._sheet import Sheet
-from votelab._tables import TableSource
+from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
 from votelab.thresholds._climb import STARTS, default_starts, em, newton
 from votelab.thresholds._elections import Columns, Elections, arrange, read_rows
 from votelab.thresholds._likelihood import Evidence, Prior

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from votelab._errors import check_choice, check_positive
-from votelab._sheet import Sheet
-from votelab._tables import TableSource
+from votelab._core.errors import check_choice, check_positive
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
 
 
 def split_systems(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from votelab._arrays import Floats, Ints
-from votelab._errors import check_positive
+from votelab._core.arrays import Floats, Ints
+from votelab._core.errors import check_positive
 from votelab.thresholds._elections import Elections
 from votelab.thresholds._model import edges, log_between, log_sizes, powers
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Seed, generator
-from votelab._errors import InputError, check_whole
-from votelab._parallel import progress_bar, run_all
-from votelab._results import Summarised, Summary
-from votelab._sheet import Sheet
-from votelab._tables import TableSource
+from votelab._core.arrays import Seed, generator
+from votelab._core.errors import InputError, check_whole
+from votelab._core.parallel import progress_bar, run_all
+from votelab._core.results import Summarised, Summary
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
 from votelab.thresholds._elections import Columns, Elections, arrange, groups, read_rows
 from votelab.thresholds._fit import estimate
 from votelab.thresholds._likelihood import Prior

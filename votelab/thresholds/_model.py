@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
-from votelab._arrays import Floats, Ints, Seed, generator
-from votelab._errors import InputError, check_whole
+from votelab._core.arrays import Floats, Ints, Seed, generator
+from votelab._core.errors import InputError, check_whole
 from votelab.thresholds._elections import check_percentages
 
 FAR = 1e12  # stands for infinity, so that products with a zero density stay zero

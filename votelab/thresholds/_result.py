@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from votelab._arrays import Floats, Seed, generator
-from votelab._errors import InputError, check_probability
-from votelab._results import Estimate, Summary
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import InputError, check_probability
+from votelab._core.results import Estimate, Summary
 from votelab.thresholds import _model
 from votelab.thresholds._climb import Climb, restricted_beta
 from votelab.thresholds._elections import Elections

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from votelab._arrays import Floats, Ints, Seed, generator
-from votelab._errors import InputError, check_type, check_whole
-from votelab._parallel import progress_bar, run_all
-from votelab._results import Summarised, Summary
+from votelab._core.arrays import Floats, Ints, Seed, generator
+from votelab._core.errors import InputError, check_type, check_whole
+from votelab._core.parallel import progress_bar, run_all
+from votelab._core.results import Summarised, Summary
 from votelab.thresholds import _climb
 from votelab.thresholds._elections import Elections
 from votelab.thresholds._fit import estimate

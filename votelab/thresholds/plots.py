@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from votelab import style
-from votelab._errors import InputError, check_type
-from votelab._plotting import axes_or_new, spread
+from votelab._core.errors import InputError, check_type
+from votelab._core.plotting import axes_or_new, spread
 from votelab.thresholds._many import Systems
 from votelab.thresholds._model import expected_shares
 from votelab.thresholds._result import RestrictedFit, ThresholdFit

@@ -5,9 +5,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from votelab import style
-from votelab._errors import check_type
-from votelab._plotting import axes_or_new, spread
-from votelab.ballots._stv import Count
+from votelab._core.errors import check_type
+from votelab._core.plotting import axes_or_new, spread
+from votelab.ballots._counting.stv import Count
 
 
 def counts(count: Count, *, ax: Axes | None = None) -> Axes:

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from votelab import style
-from votelab._errors import check_choice, check_type
-from votelab._plotting import MARKERS, axes_or_new, spread
-from votelab.ballots._compare import CRITERIA, Comparison
-from votelab.ballots._result import MODELS
+from votelab._core.errors import check_choice, check_type
+from votelab._core.plotting import MARKERS, axes_or_new, spread
+from votelab.ballots._blocs.compare import CRITERIA, Comparison
+from votelab.ballots._blocs.result import MODELS
 
 
 def model_choice(comparison: Comparison, criterion: str = "bic", *, ax: Axes | None = None) -> Axes:

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from votelab import style
-from votelab._errors import InputError, check_type
-from votelab._plotting import MARKERS, axes_or_new
-from votelab.ballots._result import MixtureFit
+from votelab._core.errors import InputError, check_type
+from votelab._core.plotting import MARKERS, axes_or_new
+from votelab.ballots._blocs.result import MixtureFit
 
 Fits = MixtureFit | Mapping[str, MixtureFit]
 

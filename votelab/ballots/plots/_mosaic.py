@@ -9,10 +9,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from votelab import style
-from votelab._errors import InputError, check_type
-from votelab._plotting import axes_or_new
-from votelab.ballots._mixture import Mixture
-from votelab.ballots._result import MixtureFit
+from votelab._core.errors import InputError, check_type
+from votelab._core.plotting import axes_or_new
+from votelab.ballots._blocs.mixture import Mixture
+from votelab.ballots._blocs.result import MixtureFit
 
 # Rough size of a label, in inches: a character's width and a line's height.
 _CHARACTER, _LINE = 0.075, 0.15

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from votelab import style
-from votelab._errors import check_type
-from votelab._plotting import axes_or_new
-from votelab.multiparty._imputations import Imputations
-from votelab.multiparty._pooled import PooledFit
+from votelab._core.errors import check_type
+from votelab._core.plotting import axes_or_new
+from votelab.multiparty._imputation.imputations import Imputations
+from votelab.multiparty._imputation.pooled import PooledFit
 
 
 def _panels(parties: list[str]) -> tuple[Figure, list[Axes]]:

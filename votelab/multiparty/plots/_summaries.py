@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from votelab import style
-from votelab._errors import InputError, check_type
-from votelab._plotting import MARKERS, axes_or_new
-from votelab.multiparty._logistic import LEVELS
-from votelab.multiparty._result import MultipartyFit
-from votelab.multiparty._simulations import Effect
+from votelab._core.errors import InputError, check_type
+from votelab._core.plotting import MARKERS, axes_or_new
+from votelab.multiparty._full.result import MultipartyFit
+from votelab.multiparty._model.logistic import LEVELS
+from votelab.multiparty._model.simulations import Effect
 
 
 def coverage(

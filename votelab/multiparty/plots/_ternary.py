@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 from votelab import style
-from votelab._errors import InputError, check_type
-from votelab._sheet import Sheet
-from votelab._tables import TableSource
-from votelab.multiparty._districts import Districts, Parties
-from votelab.multiparty._logistic import LogisticT
-from votelab.multiparty._simulations import Simulations
+from votelab._core.errors import InputError, check_type
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
+from votelab.multiparty._model.districts import Districts, Parties
+from votelab.multiparty._model.logistic import LogisticT
+from votelab.multiparty._model.simulations import Simulations
 
 
 def _triangle(parties: Sequence[str], ax: Any) -> Any:

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from votelab import InputError
+from votelab.ballots import Ballots, compare
+from votelab.ballots._blocs.compare import split_voters
+
+
+def test_criteria_find_the_true_model(votes):
+    result = compare(votes, [1, 2, 3], ["benter", "plackett-luce"], folds=3, starts=2, moves=0)
+    assert result.best() is result.fits["benter", False, 2]
+    table = result.table
+    assert (table["cv_loglik"] < table["loglik"]).all()
+    gaps = table["cv_loglik"].max() - table["cv_loglik"]
+    assert gaps["benter", False, 2] <= 2 * table["cv_se"]["benter", False, 2]
+    assert gaps["benter", False, 1] > 5 * table["cv_se"]["benter", False, 1]
+
+
+def test_leave_one_out_matches_the_closed_form():
+    counts = np.array([5, 4, 3])
+    votes = Ballots.from_rankings([["A"], ["B"], ["C"]], counts)
+    table = compare(votes, 1, "plackett-luce", folds=12).table
+    assert table["cv_loglik"].item() == pytest.approx(counts @ np.log((counts - 1) / 11), abs=1e-3)
+
+
+def test_every_voter_is_held_out_once(votes):
+    parts = np.array(split_voters(votes.counts, 7, np.random.default_rng(0)))
+    assert np.array_equal(parts.sum(axis=0), votes.counts)
+    assert np.ptp(parts.sum(axis=1)) == 1
+
+
+def test_workers_do_not_change_the_table(votes):
+    one, two = (compare(votes, [1, 2], noise=[False, True], starts=1, n_jobs=n) for n in (1, 2))
+    assert one.table.equals(two.table)
+    assert len(one.table) == 3
+    with pytest.raises(InputError, match="criterion"):
+        one.best("cv_loglik")

@@ -1,0 +1,27 @@
+"""Array types and helpers that the numerical modules share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from votelab._core.errors import check_whole
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Seed = int | np.random.Generator | None
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        check_whole("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def unique_rows(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """Return the distinct rows and, for each original row, its index among them."""
+    rows = np.ascontiguousarray(rows)
+    # One opaque key a row sorts far faster than np.unique(axis=0).
+    keys = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[first], inverse

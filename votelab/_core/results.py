@@ -1,0 +1,133 @@
+"""The results convention: every estimate looks and prints alike."""
+
+import re
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+from scipy.special import ndtri
+
+from votelab._core.errors import ConvergenceWarning, check_probability
+
+# Summaries hold their numbers as text, so a column is judged by how it reads.
+# book/_static/votelab.js applies the same rule to every other table on the site.
+_NOT_WORDS = re.compile(r"\de[-+]?\d|\b(nan|inf|none|na)\b", re.I)
+_LETTER = re.compile(r"[^\W\d_]")
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A report that prints as text and shows as HTML in a notebook."""
+
+    title: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        blocks = ["\n".join([self.title, *(f"  {k}: {v}" for k, v in self.facts.items())])]
+        blocks += [f"{name}\n{table.to_string()}" for name, table in self.tables.items()]
+        return "\n\n".join([*blocks, *self.notes])
+
+    def _repr_html_(self) -> str:
+        facts = " · ".join(f"{escape(k)}: <b>{escape(v)}</b>" for k, v in self.facts.items())
+        parts = [f"<p><b>{escape(self.title)}</b><br>{facts}</p>"]
+        for name, table in self.tables.items():
+            parts.append(
+                f'<p style="margin:.8em 0 0"><i>{escape(name)}</i></p>'
+                f'<div style="overflow-x:auto;white-space:nowrap">{aligned_html(table)}</div>'
+            )
+        parts += [f"<p><small>{escape(note)}</small></p>" for note in self.notes]
+        return as_plain_html("".join(parts))
+
+
+def aligned_html(table: pd.DataFrame, *, index: bool = True, missing: str = "NaN") -> str:
+    """A table with its numbers to the right and its words to the left.
+
+    The styles are inline, because JupyterLab has no style sheet of ours.
+    """
+    levels = [table.index.get_level_values(k) for k in range(table.index.nlevels)] if index else []
+    sides = [_side(column) for column in (*levels, *(column for _, column in table.items()))]
+
+    def align(row: re.Match[str]) -> str:
+        # Count from the right: a label that spans rows leaves the later ones short on the left.
+        remaining, cells = list(sides), []
+        for tag, spans, text in reversed(re.findall(r"<(t[dh])([^>]*)>(.*?)</\1>", row[0], re.S)):
+            width = int(span[1]) if (span := re.search(r'colspan="(\d+)"', spans)) else 1
+            side = remaining[-1] if remaining and width == 1 else "center"
+            del remaining[-width:]
+            cells.append(f'<{tag}{spans} style="text-align:{side}">{text}</{tag}>')
+        return f"<tr>{''.join(reversed(cells))}</tr>"
+
+    html = table.to_html(border=0, index=index, na_rep=missing)
+    return re.sub(r"<tr.*?</tr>", align, html, flags=re.S)
+
+
+def _side(column: pd.Series | pd.Index) -> str:
+    texts = [_NOT_WORDS.sub("", str(value)) for value in column]
+    words = sum(bool(_LETTER.search(text)) for text in texts)
+    filled = sum(any(map(str.isalnum, text)) for text in texts)
+    return "left" if 2 * words > filled else "right"
+
+
+def as_plain_html(html: str) -> str:
+    """Wrap HTML so that MathJax leaves dollar signs in users' names alone, and digits line up."""
+    classes = "votelab tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}" style="font-variant:tabular-nums">{html}</div>'
+
+
+class Summarised(ABC):
+    """An object that displays as its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return a report that prints as text and shows as HTML in a notebook."""
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class Estimate(Summarised):
+    """What every fitted model offers, after statsmodels."""
+
+    loglik: float
+    converged: bool
+
+    @property
+    @abstractmethod
+    def params(self) -> pd.Series:
+        """The estimates, by name."""
+
+    @property
+    @abstractmethod
+    def bse(self) -> pd.Series:
+        """Standard errors of ``params``."""
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` limits that cover with probability ``1 - alpha``."""
+        check_probability("alpha", alpha)
+        lower, upper = self._limits(float(ndtri(1 - alpha / 2)))
+        return pd.DataFrame({"lower": lower, "upper": upper})
+
+    def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
+        return self.params - z * self.bse, self.params + z * self.bse
+
+    def _estimates(self, digits: int = 3) -> pd.DataFrame:
+        table = pd.DataFrame({"estimate": self.params, "std. error": self.bse})
+        limits = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
+        return table.join(limits).map(lambda value: f"{value:z.{digits}f}")
+
+    def _warn_unless_converged(self) -> None:
+        for note in self._convergence_notes():
+            warnings.warn(note, ConvergenceWarning, stacklevel=3)
+
+    def _convergence_notes(self) -> list[str]:
+        if self.converged:
+            return []
+        return ["The fit did not converge: these values are not a maximum. Raise max_iter."]

@@ -1,0 +1,1 @@
+"""Files and frames in; numbers, labels and design matrices out; and exports."""

@@ -1,0 +1,145 @@
+"""Choosing among mixtures by BIC and cross-validated likelihood."""
+
+import warnings
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.arrays import Floats, Ints, Seed, generator
+from votelab._core.errors import ConvergenceWarning, InputError, check_choice, check_whole
+from votelab._core.parallel import progress_bar, run_all
+from votelab._core.results import Summarised, Summary
+from votelab.ballots._ballots import Ballots, check_ballots
+from votelab.ballots._blocs.fit import Plan
+from votelab.ballots._blocs.likelihood import Ascent, Likelihood
+from votelab.ballots._blocs.result import MixtureFit
+
+CRITERIA = {
+    "bic": "BIC",
+    "bic_paper": "BIC with doubled penalty",
+    "cv_loglik": "Held-out log-likelihood",
+}
+
+
+class Comparison(Summarised):
+    """The result of :func:`compare`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Indexed by model, noise and blocs: ``loglik``, ``n_params``, ``bic``, ``bic_paper`` and
+        ``converged``. With folds, also ``cv_loglik`` (summed over all held-out voters) and
+        ``cv_se``, the standard error across voters of its gap to the best row. Higher is better
+        for every criterion.
+    fits : dict
+        The fits to all the ballots, by ``(model, noise, blocs)``.
+    """
+
+    def __init__(
+        self, _table: pd.DataFrame, _fits: dict[tuple[str, bool, int], MixtureFit]
+    ) -> None:
+        self.table, self.fits = _table, _fits
+
+    def _criteria(self) -> list[str]:
+        return [name for name in CRITERIA if name in self.table]
+
+    def best(self, criterion: str = "bic") -> MixtureFit:
+        """Return the best fit by ``"bic"``, ``"bic_paper"`` or, with folds, ``"cv_loglik"``."""
+        check_choice("criterion", criterion, self._criteria())
+        return self.fits[self.table[criterion].idxmax()]
+
+    def summary(self) -> Summary:
+        """Return the table, and each criterion's choice."""
+        facts = {CRITERIA[name]: self.best(name)._title() for name in self._criteria()}
+        table = self.table.map(lambda x: f"{x:,.0f}" if isinstance(x, float) else x)
+        return Summary("Choice of model", facts, {"Higher is better": table})
+
+
+def compare(
+    ballots: Ballots,
+    blocs: int | Iterable[int],
+    model: str | Iterable[str] = "benter",
+    noise: bool | Iterable[bool] = False,
+    *,
+    folds: int | None = None,
+    seed: Seed = 0,
+    starts: int | None = None,
+    moves: int | None = None,
+    n_jobs: int = 1,
+) -> Comparison:
+    """Fit every combination of the given numbers of blocs, models and noise settings.
+
+    Parameters
+    ----------
+    ballots
+    blocs, model, noise
+        As in :func:`fit`, but each may be a list. One bloc that is all noise is left out.
+    folds
+        Also cross-validate, splitting the voters at random into this many parts. Each training
+        set gets a search of its own, which never sees the held-out voters.
+    seed, starts, moves, n_jobs
+        As in :func:`fit`.
+    """
+    check_ballots(ballots)
+    keys = [k for k in product(*map(_as_list, (model, noise, blocs))) if not (k[1] and k[2] == 1)]
+    if not keys:
+        raise InputError("There is nothing to fit. With noise=True, blocs must be at least 2.")
+    plans = [Plan(size, name, noisy, starts=starts, moves=moves) for name, noisy, size in keys]
+    for plan in plans:
+        plan.check_enough(ballots)
+    rng = generator(seed)
+    fit_seed = int(rng.integers(2**63))
+    held_out = [] if folds is None else split_voters(ballots.counts, folds, rng)
+    likelihood = Likelihood(ballots.orders, ballots.counts, len(ballots.candidates))
+    samples = [likelihood, *(likelihood.recounted(ballots.counts - part) for part in held_out)]
+    tasks = [(plan, sample, fit_seed) for plan in plans for sample in samples]
+    with progress_bar(len(tasks), "Fits") as bar:
+        results = list(run_all(_run, tasks, n_jobs, bar))
+
+    fits, rows, scores = {}, [], []
+    for position, key in enumerate(keys):
+        runs = results[position * len(samples) : (position + 1) * len(samples)]
+        fits[key] = whole = MixtureFit(ballots, key[0], "fast", *runs[0])
+        converged = all(ascent.converged for ascent, _ in runs)
+        rows.append((whole.loglik, whole.n_params, whole.bic, whole.bic_paper, converged))
+        scores.append([likelihood.posterior(ascent.params)[0] for ascent, _ in runs[1:]])
+    index = pd.MultiIndex.from_tuples(keys, names=["model", "noise", "blocs"])
+    table = pd.DataFrame(rows, index, ["loglik", "n_params", "bic", "bic_paper", "converged"])
+    if held_out:
+        table["cv_loglik"], table["cv_se"] = _held_out_scores(np.array(scores), np.array(held_out))
+    if not table["converged"].all():
+        message = "Some fits did not converge: see the column 'converged'. Try fewer blocs."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return Comparison(table, fits)
+
+
+def _as_list(value: Any) -> list[Any]:
+    single = isinstance(value, str) or not isinstance(value, Iterable)
+    return [value] if single else list(dict.fromkeys(value))
+
+
+def _run(plan: Plan, sample: Likelihood, seed: int) -> tuple[Ascent, list[tuple[str, float]]]:
+    return plan.run(sample, generator(seed))
+
+
+def split_voters(counts: Ints, folds: int, rng: np.random.Generator) -> list[Ints]:
+    """Deal out voters, not distinct ballots: copies of a ranking may land in different folds."""
+    check_whole("folds", folds, 2)
+    if folds > counts.sum():
+        raise InputError(f"{counts.sum()} voters cannot fill {folds} folds.")
+    parts, left = [], counts
+    for remaining in range(folds, 0, -1):
+        parts.append(rng.multivariate_hypergeometric(left, int(left.sum()) // remaining))
+        left = left - parts[-1]
+    return list(parts)
+
+
+def _held_out_scores(logprob: Floats, held_out: Ints) -> tuple[Floats, Floats]:
+    """Take log-probabilities by model, fold and ballot; return totals and errors of the gaps."""
+    totals = (logprob * held_out).sum(axis=(1, 2))
+    gaps = logprob - logprob[totals.argmax()]
+    mean_gap = (totals - totals.max()) / held_out.sum()
+    return totals, np.sqrt(((gaps - mean_gap[:, None, None]) ** 2 * held_out).sum(axis=(1, 2)))

@@ -1,0 +1,198 @@
+"""Fitting one mixture."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from votelab._core.arrays import Seed, generator
+from votelab._core.errors import (
+    ConvergenceWarning,
+    InputError,
+    check_choice,
+    check_positive,
+    check_whole,
+)
+from votelab._core.parallel import progress_bar
+from votelab.ballots._ballots import Ballots, check_ballots
+from votelab.ballots._blocs.climb import climb
+from votelab.ballots._blocs.em import em_mm
+from votelab.ballots._blocs.likelihood import (
+    LOG_FLOOR,
+    Ascent,
+    Likelihood,
+    Parameters,
+    log_normalise,
+)
+from votelab.ballots._blocs.mixture import Mixture
+from votelab.ballots._blocs.result import MODELS, MixtureFit
+from votelab.ballots._blocs.search import random_start, search, search_sample
+
+_METHODS = {"fast": climb, "em": em_mm}
+_DEFAULT_TOL = {"fast": 1e-4, "em": 1e-2}
+_SEARCH_TOL = 1e-3  # enough to rank optima; only the winner is polished
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked request for a fit. ``None`` takes the default."""
+
+    blocs: int
+    model: str
+    noise: bool
+    method: str = "fast"
+    starts: int | None = None
+    moves: int | None = None
+    tol: float | None = None
+    max_iter: int = 10_000
+
+    def __post_init__(self) -> None:
+        check_whole("blocs", self.blocs, 1)
+        check_choice("model", self.model, MODELS)
+        check_choice("method", self.method, _METHODS)
+        check_whole("starts", 1 if self.starts is None else self.starts, 1)
+        check_whole("moves", self.moves or 0, 0)
+        check_whole("max_iter", self.max_iter, 1)
+        check_positive("tol", 1 if self.tol is None else self.tol)
+        if not isinstance(self.noise, bool | np.bool_):
+            raise InputError(f"noise must be True or False; got {self.noise!r}.")
+        if self.noise and self.blocs == 1:
+            raise InputError("blocs includes the noise bloc. For one bloc plus noise, use blocs=2.")
+
+    def check_enough(self, ballots: Ballots) -> None:
+        if self.blocs - self.noise > len(ballots.counts):
+            raise InputError(
+                f"{len(ballots.counts)} distinct ballots cannot support {self.blocs} blocs. "
+                "Ask for fewer."
+            )
+
+    def run(
+        self,
+        likelihood: Likelihood,
+        rng: np.random.Generator,
+        start: Parameters | None = None,
+        n_jobs: int = 1,
+        label: str | None = None,
+    ) -> tuple[Ascent, list[tuple[str, float]]]:
+        fast = self.method == "fast"
+        # Only one Plackett-Luce bloc is sure to have a single maximum.
+        searching = fast and start is None and (self.blocs > 1 or self.model == "benter")
+        n_starts = self.starts or (max(3 * self.blocs, 6) if searching else 1)
+        moves = (4 * self.blocs if searching else 0) if self.moves is None else self.moves
+        moves *= self.blocs > 1
+        points = [] if start is None else [start]
+        while len(points) < n_starts:
+            points.append(random_start(likelihood.n_candidates, self.blocs, bool(self.noise), rng))
+            if self.blocs == 1 and self.model == "benter" and len(points) > 1:
+                points[-1].dampening[1:] = rng.uniform(size=likelihood.n_candidates - 2) ** 2
+        tol = self.tol or _DEFAULT_TOL[self.method]
+        optimiser = partial(
+            _METHODS[self.method], benter=self.model == "benter", tol=tol, max_iter=self.max_iter
+        )
+        with progress_bar(n_starts + moves, label) as bar:
+            if not fast:
+                return search(likelihood, optimiser, points, moves, rng, n_jobs, bar)
+            sample = search_sample(likelihood, rng)
+            rough = partial(optimiser, tol=max(tol, _SEARCH_TOL))
+            best, ends = search(sample, rough, points, moves, rng, n_jobs, bar)
+            if sample is not likelihood:
+                return optimiser(likelihood, _revived(best.params, -np.log(sample.n_voters))), ends
+            if best.converged:
+                final = optimiser(likelihood, best.params)
+                best = replace(final, trace=best.trace + final.trace[1:])
+            return best, ends
+
+
+def _revived(params: Parameters, log_minimum: float) -> Parameters:
+    """Raise vanishing shares to a level from which a climb can move them."""
+    return replace(
+        params,
+        log_weights=log_normalise(np.maximum(params.log_weights, log_minimum)),
+        log_support=log_normalise(np.maximum(params.log_support, log_minimum)),
+    )
+
+
+def fit(
+    ballots: Ballots,
+    blocs: int = 1,
+    model: str = "benter",
+    noise: bool = False,
+    *,
+    seed: Seed = 0,
+    method: str = "fast",
+    start: Mixture | MixtureFit | None = None,
+    starts: int | None = None,
+    moves: int | None = None,
+    tol: float | None = None,
+    max_iter: int = 10_000,
+    n_jobs: int = 1,
+) -> MixtureFit:
+    """Fit a mixture of Benter or Plackett-Luce blocs by maximum likelihood.
+
+    Parameters
+    ----------
+    ballots
+    blocs
+        The number of blocs, **including** the noise bloc if there is one.
+    model : {"benter", "plackett-luce"}
+    noise
+        Make the last bloc rank the candidates uniformly at random.
+    seed
+        For the starts and moves.
+    method : {"fast", "em"}
+        "fast" climbs by scaled L-BFGS-B and searches for the best optimum. "em" is the paper's
+        EM/MM algorithm with Aitken stopping, from one start unless told otherwise.
+    start
+        Climb from these values. There is then no search, unless ``starts`` or ``moves`` asks
+        for one. Exact zeros are first raised to 0.001, since no climb could leave them.
+    starts
+        Starting points, counting ``start``. By default ``3 * blocs``, and at least 6.
+    moves
+        Attempts to improve on the best start by deleting one bloc and splitting another. By
+        default ``4 * blocs``. For a fit behind a slider, try ``starts=1, moves=0``.
+    tol
+        For "fast", the largest slope left, per rough standard error (default 1e-4). For "em",
+        the distance to Aitken's estimate of the final log-likelihood (default 0.01).
+    max_iter
+        Iterations allowed to each climb.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
+
+    References
+    ----------
+    Gormley, I. C. and Murphy, T. B. (2008). Exploring voting blocs within the Irish electorate:
+    a mixture modeling approach. *Journal of the American Statistical Association*.
+    """
+    check_ballots(ballots)
+    plan = Plan(blocs, model, noise, method, starts, moves, tol, max_iter)
+    plan.check_enough(ballots)
+    first = None if start is None else _starting_values(start, ballots, plan)
+    likelihood = Likelihood(ballots.orders, ballots.counts, len(ballots.candidates))
+    ascent, ends = plan.run(likelihood, generator(seed), first, n_jobs, "Climbs")
+    if not ascent.converged:
+        warnings.warn(
+            f"The fit stopped after {len(ascent.trace) - 1:,} iterations without converging. "
+            "Raise max_iter, or try fewer blocs.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return MixtureFit(ballots, model, method, ascent, ends)
+
+
+def _starting_values(start: Mixture | MixtureFit, ballots: Ballots, plan: Plan) -> Parameters:
+    mixture = start.mixture if isinstance(start, MixtureFit) else start
+    if not isinstance(mixture, Mixture):
+        raise InputError(f"start must be a Mixture or a fit; got {type(start).__name__}.")
+    params = mixture._ordered_as(ballots)
+    if params.n_blocs != plan.blocs:
+        raise InputError(f"start has {params.n_blocs} blocs. Pass blocs={params.n_blocs}.")
+    if plan.noise and np.ptp(params.log_support[:, -1]) > 1e-9:
+        raise InputError("With noise=True, the last bloc of start must have equal support for all.")
+    if plan.model != "benter" and (params.dampening != 1).any():
+        raise InputError("start is dampened, which Plackett-Luce is not. Leave its dampening out.")
+    weights, support = (
+        log_normalise(np.where(values <= LOG_FLOOR + 1e-9, np.log(1e-3), values))
+        for values in (params.log_weights, params.log_support)
+    )
+    return Parameters(weights, support, params.dampening, bool(plan.noise))

@@ -1,0 +1,213 @@
+"""A mixture with given parameter values: its probabilities, and ballots drawn from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from votelab._core.arrays import Floats, Ints, Seed, generator
+from votelab._core.errors import InputError, check_whole
+from votelab._core.results import Summarised, Summary
+from votelab.ballots._ballots import Ballots, check_ballots
+from votelab.ballots._blocs.likelihood import LOG_FLOOR, Likelihood, Parameters
+from votelab.ballots._limits import check_candidates
+
+_DRAWS_AT_ONCE = 20_000
+
+
+class Mixture(Summarised):
+    """A mixture of Benter or Plackett-Luce blocs with given parameters.
+
+    Use one to simulate ballots, to evaluate published estimates, or as a start for :func:`fit`.
+
+    Parameters
+    ----------
+    support
+        Candidates by blocs; each column sums to one. A Series or dict is a single bloc. A zero
+        stands for exp(-100).
+    weights
+        The blocs' shares of the voters, summing to one. By default, equal.
+    dampening
+        One value from 0 to 1 for each level of preference, the first being 1. The last level
+        offers no choice and may be left off. By default all are 1: the Plackett-Luce model.
+    """
+
+    def __init__(
+        self,
+        support: pd.DataFrame | pd.Series | Mapping[str, float],
+        weights: ArrayLike | None = None,
+        dampening: ArrayLike | None = None,
+    ) -> None:
+        if isinstance(support, pd.Series | Mapping):
+            support = pd.Series(support).to_frame(1)
+        if not isinstance(support, pd.DataFrame) or support.empty:
+            raise InputError("support must be a DataFrame of candidates by blocs, or a Series.")
+        n, k = support.shape
+        self._candidates, self._blocs = [str(c) for c in support.index], list(support.columns)
+        check_candidates(self._candidates, "support")
+        if isinstance(weights, pd.Series) and set(weights.index) == set(self._blocs):
+            weights = weights[self._blocs]
+        shares = _numbers("weights", np.full(k, 1 / k) if weights is None else weights, [(k,)])
+        levels = _numbers(
+            "dampening", np.ones(n) if dampening is None else dampening, [(n,), (n - 1,)]
+        )
+        if levels[0] != 1:
+            raise InputError(
+                f"dampening must start with 1, which fixes the scale; got {levels[0]}."
+            )
+        self._last_level = float(levels[n - 1]) if len(levels) == n else 0.0
+        self._params = Parameters(
+            _log_shares("weights", shares),
+            _log_shares("each column of support", _numbers("support", support, [(n, k)])),
+            levels[: n - 1],
+        )
+
+    @classmethod
+    def _from_parameters(cls, params: Parameters, candidates: list[str], benter: bool) -> Self:
+        blocs = [*range(1, params.n_free_blocs + 1), *(["noise"] if params.noise else [])]
+        mixture = cls(pd.DataFrame(np.exp(params.log_support), candidates, blocs))
+        mixture._params, mixture._last_level = params, 0.0 if benter else 1.0
+        return mixture
+
+    @property
+    def support(self) -> pd.DataFrame:
+        """The chance of each candidate being a bloc's first choice, candidates by blocs."""
+        blocs = pd.Index(self._blocs, name="bloc")
+        return pd.DataFrame(np.exp(self._params.log_support), self._candidates, blocs)
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each bloc's share of the voters."""
+        blocs = pd.Index(self._blocs, name="bloc")
+        return pd.Series(np.exp(self._params.log_weights), blocs, name="weight")
+
+    @property
+    def dampening(self) -> pd.Series:
+        """The power to which support is raised at each level of preference."""
+        levels = pd.RangeIndex(1, len(self._candidates) + 1, name="level")
+        return pd.Series([*self._params.dampening, self._last_level], levels, name="dampening")
+
+    def conditional_support(
+        self, without: Sequence[str], *, dampened: bool = False
+    ) -> pd.DataFrame:
+        """Return each bloc's support among those left once ``without`` have been ranked.
+
+        With ``dampened``, apply the next level's dampening, which gives the actual chance of
+        each candidate being chosen next.
+        """
+        gone = {without} if isinstance(without, str) else set(without)
+        if not gone < set(self._candidates):
+            raise InputError(f"without must name some, but not all, of {self._candidates}.")
+        left = [name not in gone for name in self._candidates]
+        power = self.dampening.iloc[len(gone)] if dampened else 1
+        shares = self.support[left] ** power
+        return shares / shares.sum()
+
+    def _ordered_as(self, ballots: Ballots) -> Parameters:
+        check_ballots(ballots)
+        if odd := set(ballots.candidates) ^ set(self._candidates):
+            raise InputError(
+                f"The ballots and the mixture must share candidates: see {sorted(odd)}."
+            )
+        rows = [self._candidates.index(name) for name in ballots.candidates]
+        return replace(self._params, log_support=self._params.log_support[rows])
+
+    def _posterior(self, ballots: Ballots) -> tuple[Floats, Floats]:
+        params = self._ordered_as(ballots)
+        return Likelihood(ballots.orders, ballots.counts, len(self._candidates)).posterior(params)
+
+    def loglik(self, ballots: Ballots) -> float:
+        """Return the log-likelihood of the ballots, given how many candidates each ranks."""
+        return float(self._posterior(ballots)[0] @ ballots.counts)
+
+    def memberships(self, ballots: Ballots, *, per_row: bool = False) -> pd.DataFrame:
+        """Return the probability that a ballot came from each bloc.
+
+        Rows follow ``ballots.to_frame()``. With ``per_row`` they follow the rows that were read,
+        so that they line up with covariates; a dropped row holds NaN.
+        """
+        table = pd.DataFrame(self._posterior(ballots)[1], columns=self.weights.index)
+        return table.reindex(ballots._row_of_input).reset_index(drop=True) if per_row else table
+
+    def simulate(
+        self,
+        n_voters: int,
+        lengths: int | Mapping[int, float] | pd.Series | None = None,
+        *,
+        seed: Seed = 0,
+    ) -> Ballots:
+        """Draw ballots.
+
+        Parameters
+        ----------
+        n_voters
+        lengths
+            How many candidates a voter ranks: one number, or relative frequencies by length as
+            from :meth:`Ballots.lengths`. By default, all. Length is independent of bloc.
+        seed
+        """
+        check_whole("n_voters", n_voters, 1)
+        n = len(self._candidates)
+        if not isinstance(lengths, Mapping | pd.Series):
+            lengths = {n if lengths is None else lengths: 1}
+        odds = pd.Series(lengths, dtype=float)
+        if not (odds.index.isin(range(1, n + 1)).all() and (odds >= 0).all() and odds.sum() > 0):
+            raise InputError(
+                f"lengths must run from 1 to {n}, with frequencies that are not negative."
+            )
+        rng = generator(seed)
+        drawn = rng.choice(odds.index.to_numpy(int), n_voters, p=odds / odds.sum())
+        orders = draw_orders(self._params, drawn, rng)
+        ballots = Ballots(self._candidates, orders, np.ones(n_voters, dtype=np.int64))
+        ballots.title = "Simulated ballots"
+        return ballots
+
+    def summary(self) -> Summary:
+        """Return the parameters as tables."""
+        tables = {
+            "Weights": self.weights.to_frame().T.round(3),
+            "Support": self.support.round(3),
+            "Dampening": self.dampening.to_frame().T.round(3),
+        }
+        return Summary("Mixture of voting blocs", {"Blocs": str(len(self._blocs))}, tables)
+
+
+def draw_orders(params: Parameters, lengths: Ints, rng: np.random.Generator) -> Ints:
+    """Draw one ballot of each given length, padded with -1."""
+    powers = np.exp(params.dampened()).transpose(0, 2, 1)
+    n = powers.shape[2]
+    orders = np.full((len(lengths), lengths.max()), -1, dtype=np.int16)
+    for start in range(0, len(lengths), _DRAWS_AT_ONCE):
+        rows = np.arange(start, min(start + _DRAWS_AT_ONCE, len(lengths)))
+        blocs = rng.choice(params.n_blocs, len(rows), p=np.exp(params.log_weights))
+        left = np.ones((len(rows), n), dtype=bool)
+        for level in range(orders.shape[1]):
+            going = lengths[rows] > level
+            rows, blocs, left = rows[going], blocs[going], left[going]
+            running = np.cumsum(left * powers[min(level, n - 2), blocs], axis=1)
+            choice = (running > rng.random((len(rows), 1)) * running[:, -1:]).argmax(axis=1)
+            orders[rows, level] = choice
+            left[np.arange(len(rows)), choice] = False
+    return orders
+
+
+def _numbers(name: str, values: Any, shapes: Sequence[tuple[int, ...]]) -> Floats:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers ({error}).") from error
+    if numbers.shape not in shapes:
+        raise InputError(f"{name} must have {shapes[0][0]} values; got shape {numbers.shape}.")
+    if not ((numbers >= 0) & (numbers <= 1)).all():
+        raise InputError(f"Every value of {name} must lie from 0 to 1.")
+    return numbers
+
+
+def _log_shares(name: str, shares: Floats) -> Floats:
+    totals = shares.sum(axis=0)
+    if np.abs(totals - 1).max() > 1e-6:
+        raise InputError(f"{name} must sum to 1, not {np.round(totals, 4)}. Divide by the sum.")
+    return np.log(np.maximum(shares / totals, np.exp(LOG_FLOOR)))

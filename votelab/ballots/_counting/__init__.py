@@ -1,0 +1,1 @@
+"""The single transferable vote, under Irish and Scottish rules."""

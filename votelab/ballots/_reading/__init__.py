@@ -1,0 +1,1 @@
+"""From PrefLib files, BLT files, tables and lists to cleaned papers."""

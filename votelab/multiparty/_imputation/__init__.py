@@ -1,0 +1,1 @@
+"""Honaker, Katz and King's imputation, and the pooled analysis."""

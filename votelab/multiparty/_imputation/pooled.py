@@ -1,0 +1,151 @@
+"""The weighted least-squares analysis of Appendix A.4, pooled by Rubin's rules."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, stdtrit
+
+from votelab._core.arrays import Floats
+from votelab._core.linear import dependent_columns, solver
+from votelab._core.results import Summary
+from votelab._tables.sheet import Sheet
+from votelab.multiparty._imputation.ecme import Problem
+from votelab.multiparty._model import student
+from votelab.multiparty._model.equations import Equations, Formulas
+from votelab.multiparty._model.likelihood import means
+from votelab.multiparty._model.quantities import Parameters, Quantities
+
+if TYPE_CHECKING:
+    from votelab.multiparty._imputation.imputations import Imputations
+
+
+def weighted_least_squares(
+    matrices: list[Floats], y: Floats, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Coefficients, their covariance if the weights were known, and the scatter."""
+    root = np.sqrt(weights)
+    solvers = [solver(root[:, None] * x) for x in matrices]
+    coefficients = np.concatenate(
+        [s @ (root * column) for s, column in zip(solvers, y.T, strict=True)]
+    )
+    residuals = root[:, None] * (y - means(matrices, coefficients))
+    widths = [x.shape[1] for x in matrices]
+    squares, stacked = residuals.T @ residuals, np.vstack(solvers)
+    spread = squares.repeat(widths, axis=0).repeat(widths, axis=1) / (len(y) - max(widths))
+    return coefficients, spread * (stacked @ stacked.T), squares / len(y)
+
+
+class PooledFit(Quantities):
+    """The result of :meth:`Imputations.fit`.
+
+    Attributes
+    ----------
+    loglik, converged
+        Those of the imputation model.
+    estimates : DataFrame
+        Imputations by coefficients.
+    weights : DataFrame
+        Districts by imputations. They come from the imputation model, as in the paper. If that has
+        other covariates, or imputes some, they come from a t fitted to the completed data.
+    inflation : float
+        Each variance is multiplied by this factor, (nu + p + 2) / (nu + p) for p variables, to
+        match the information of the t. The paper takes the weights as known, as an approximation,
+        and so has no such factor.
+    missing_information : Series
+        For each coefficient, the fraction of its information that is missing. With few
+        imputations it is noisy.
+    df : Series
+        Barnard and Rubin's degrees of freedom, which the intervals use.
+    """
+
+    def __init__(self, imputations: "Imputations", formula: Formulas) -> None:
+        self._imputations, tables = imputations, imputations.datasets
+        self._equations = Equations(formula, imputations._districts.parties, Sheet(tables[0]))
+        for design in self._equations.designs.values():
+            design.check_rank()
+        varying = bool(imputations._variables.incomplete)
+        designs = [self._equations.apply(table if varying else None)[1] for table in tables]
+        y = imputations._completed[..., : len(designs[0])]
+        weights, nu, n_variables = self._weigh(designs, y, formula == imputations._formula)
+        fits = [weighted_least_squares(*each) for each in zip(designs, y, weights, strict=True)]
+        coefficients, covariances, self._scatters = map(np.array, zip(*fits, strict=True))
+        # The ridge prior, which keeps them positive definite when districts are few.
+        for matrices in (covariances, self._scatters):
+            matrices *= 1 + np.eye(matrices.shape[1]) * imputations.ridge / len(tables[0])
+        numbers = range(1, len(tables) + 1)
+        self.weights = pd.DataFrame(weights.T, tables[0].index, numbers)
+        self.inflation = 1 + 2 / (nu + n_variables)
+        self.loglik, self.converged = imputations.loglik, imputations.converged
+        self.estimates = pd.DataFrame(coefficients, numbers, self._equations.names)
+        self._estimate = Parameters(
+            coefficients.mean(axis=0), self._scatters.mean(axis=0), np.array(nu)
+        )
+
+        m, spare = len(tables), len(tables[0]) - max(x.shape[1] for x in self._equations.matrices)
+        between = (1 + 1 / m) * np.atleast_2d(np.cov(coefficients.T))
+        self._covariance = self.inflation * covariances.mean(axis=0) + between
+        share = np.diag(between) / np.diag(self._covariance)
+        df = 1 / (share**2 / (m - 1) + (spare + 3) / (spare + 1) / spare / (1 - share))
+        self.df = pd.Series(df, self._equations.names)
+        lost = 1 - (1 - share) * (df + 1) / (df + 3) * (spare + 3) / (spare + 1)
+        self.missing_information = pd.Series(lost, self._equations.names)
+
+    def _weigh(
+        self, designs: list[list[Floats]], y: Floats, same: bool
+    ) -> tuple[Floats, float, int]:
+        """Each completed row's weight; and nu and the number of variables behind the weights."""
+        source, variables = self._imputations, self._imputations._variables
+        if variables.joint or (same and not variables.extended):
+            values, size = source._completed, source._completed.shape[-1]
+            model = source._model
+            residuals = values - variables.predictors @ model.coefficients[:, :size]
+        else:
+            # The imputation model's errors are not this formula's, so the t is fitted afresh.
+            x, size = np.vstack([np.hstack(matrices) for matrices in designs]), y.shape[-1]
+            x = np.delete(x, dependent_columns(x), axis=1)
+            names = self._equations.parties.equations
+            problem = Problem(
+                y.reshape(-1, size), x, names, source._fixed_nu, source.ridge * len(y)
+            )
+            model = problem.climb(problem.start, 1000).model
+            residuals = y - (x @ model.coefficients).reshape(y.shape)
+        distance, _ = student.distances(residuals, model.scatter[:size, :size])
+        return student.weights(distance, size, model.nu), model.nu, size
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, named "party: term", averaged over the imputations."""
+        return self.estimates.mean()
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, from the variance within and between the imputations."""
+        return pd.Series(np.sqrt(np.diag(self._covariance)), self._equations.names)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of ``params``."""
+        return pd.DataFrame(self._covariance, self._equations.names, self._equations.names)
+
+    def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
+        margin = stdtrit(self.df, ndtr(z)) * self.bse
+        return self.params - margin, self.params + margin
+
+    def _draw(self, draws: int, rng: np.random.Generator) -> Parameters:
+        errors = rng.standard_normal((draws, len(self._covariance)))
+        # A common divisor widens the draws as the t intervals are widened.
+        errors /= np.sqrt(rng.chisquare(self.df.median(), (draws, 1)) / self.df.median())
+        coefficients = self._estimate.coefficients + errors @ np.linalg.cholesky(self._covariance).T
+        scatter = self._scatters[np.arange(draws) % len(self._scatters)]
+        return Parameters(coefficients, scatter, np.full(draws, self.nu))
+
+    def summary(self) -> Summary:
+        table = self._estimates().assign(missing=self.missing_information.map("{:.0%}".format))
+        facts = {
+            **self._imputations.summary().facts,
+            "nu": f"{self.nu:.1f}",
+            "Reference": str(self.reference),
+        }
+        return Summary(
+            "Pooled weighted least squares", facts, {"Estimates": table}, self._imputations._notes()
+        )

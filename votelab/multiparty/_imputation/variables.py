@@ -1,0 +1,120 @@
+"""What the imputation model imputes, and what it conditions on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.arrays import Floats, unique_rows
+from votelab._core.errors import InputError
+from votelab._core.linear import dependent_columns
+from votelab._tables.design import (
+    covariates,
+    factor_variables,
+    parse_formula,
+    variables_of,
+)
+from votelab.multiparty._model.districts import AMONG_FULL, Districts
+from votelab.multiparty._model.equations import Equations, Formulas, formula_list
+
+
+class Variables:
+    """``values`` holds the log-ratios, then incomplete covariates, then the patterns' log-ratios.
+
+    Complete covariates are ``predictors``. In the paper's ``joint`` model they are values too.
+    """
+
+    predictor_names: list[str]
+
+    def __init__(
+        self,
+        districts: Districts,
+        formula: Formulas,
+        auxiliary: Sequence[str],
+        patterns: bool,
+        joint: bool,
+    ) -> None:
+        sheet, parties, self.notes = districts.sheet, districts.parties, list[str]()
+        used = [v for text in formula_list(formula, parties) for v in variables_of(text, sheet)]
+        names = list(dict.fromkeys([*used, *auxiliary]))
+        if both := [name for name in names if name in parties.names]:
+            raise InputError(f"{both[0]!r} is a party, so it cannot also be a covariate.")
+        frame = covariates(sheet, names, complete=False)
+        self.incomplete = [name for name in names if frame[name].isna().any()]
+        for name in self.incomplete:
+            if not pd.api.types.is_numeric_dtype(frame[name]):
+                remedy = "Give missing categories a label of their own."
+                sheet.refuse(frame[name].isna(), name, f"only numbers can be imputed. {remedy}")
+            if frame[name].nunique() < 2:
+                raise InputError(f"{name!r} has fewer than two distinct values. Leave it out.")
+            terms = [
+                term for text in formula_list(formula, parties) for term in parse_formula(text)
+            ]
+            for term in terms:
+                inside = name in set().union(*(factor_variables(f, sheet) for f in term.factors))
+                if inside and [factor.expr for factor in term.factors] != [name]:
+                    raise InputError(
+                        f"{name!r} has missing values, and the formula turns it into {term}. Make "
+                        "that a column of its own, so that the imputation model includes it."
+                    )
+            self.notes.append(f"Imputed values of {name!r}: {frame[name].isna().sum():,}.")
+        gaps = frame[self.incomplete].to_numpy(dtype=float)
+        # A t would take a variable's one common value for a spike, and shrink its scale to nothing.
+        self.lumpy = [
+            n for n in self.incomplete if frame[n].value_counts(normalize=True).max() >= 0.5
+        ]
+        frame[self.incomplete] = np.where(np.isnan(gaps), np.nanmean(gaps, axis=0), gaps)
+        self.predictors = self._predictors(districts, formula, frame, auxiliary)
+        columns = [districts.log_ratios, gaps]
+        self.names = [*parties.equations, *self.incomplete]
+        if joint:
+            columns.append(self.predictors[:, 1:])
+            self.names += self.predictor_names[1:]
+            self.predictors, self.predictor_names = self.predictors[:, :1], ["Intercept"]
+        self.joint, self.extended = joint, bool(self.incomplete or len(auxiliary))
+        self.n_completed = len(self.names)
+        self.values = np.hstack([*columns, *(self._patterns(districts) if patterns else [])])
+
+    def _predictors(
+        self, districts: Districts, formula: Formulas, frame: pd.DataFrame, auxiliary: Sequence[str]
+    ) -> Floats:
+        columns = {"Intercept": np.ones(len(frame))}
+        for design in Equations(
+            formula, districts.parties, districts.sheet, frame
+        ).designs.values():
+            design.check_rank()
+            pairs = zip(design.names, design.matrix.T, strict=True)
+            columns |= {name: x for name, x in pairs if name not in self.incomplete}
+        complete = frame[[name for name in auxiliary if name not in self.incomplete]]
+        for name, column in complete.items():
+            if not pd.api.types.is_numeric_dtype(column) and column.nunique() > len(frame) / 2:
+                raise InputError(f"{name!r} has {column.nunique()} categories. Leave it out.")
+        plain = pd.get_dummies(complete, drop_first=True) if complete.shape[1] else complete
+        columns = {**columns, **{str(name): plain[name].to_numpy(float) for name in plain}}
+        matrix = np.column_stack(list(columns.values()))
+        kept = np.delete(np.arange(len(columns)), dependent_columns(matrix))
+        self.predictor_names = [list(columns)[j] for j in kept]
+        districts.check_enough(len(kept) + 2)
+        if found := dependent_columns(matrix[np.ix_(districts.full, kept)]):
+            raise InputError(
+                f"{self.predictor_names[found[0]]!r} is constant, or collinear with other "
+                f"covariates{AMONG_FULL}. Remove it, or merge categories."
+            )
+        return matrix[:, kept]
+
+    def _patterns(self, districts: Districts) -> list[Floats]:
+        """The observed log-ratios of each pattern of contestation, as variables of their own."""
+        kinds, kind_of = unique_rows(districts.stood)
+        logs = np.log(np.where(districts.stood, districts.shares, np.nan))
+        columns, rare = [], 0
+        for k, stood in enumerate(kinds):
+            if 2 <= stood.sum() < len(stood):
+                rows, (*above, below) = kind_of == k, np.flatnonzero(stood)
+                if rows.sum() < self.predictors.shape[1] + self.n_completed + len(above):
+                    rare += 1
+                    continue
+                columns.append(np.where(rows[:, None], logs[:, above] - logs[:, [below]], np.nan))
+                self.names += [f"{districts.parties.names[j]} in pattern {k}" for j in above]
+        if rare:
+            self.notes.append(f"Patterns too rare to have variables of their own: {rare}.")
+        return columns

@@ -1,0 +1,1 @@
+"""What full information and imputation share: districts, the logistic t and its quantities."""

@@ -1,0 +1,52 @@
+"""A block is a set of rows whose likelihood terms are computed alike."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from votelab._core.arrays import Floats, Ints
+from votelab.multiparty._model import student
+
+
+class Terms(NamedTuple):
+    loglik: Floats  # one a row
+    by_mean: Floats  # rows by equations
+    by_scatter: Floats
+    by_nu: float
+
+
+class Block(Protocol):
+    rows: Ints
+
+    def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats: ...
+
+    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms: ...
+
+
+class Observed:
+    """Rows in which the same columns were seen."""
+
+    def __init__(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        self.rows, self.columns, self.values = rows, columns, values[np.ix_(rows, columns)]
+        self.square = np.ix_(columns, columns)
+
+    def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
+        """For many parameter sets, on the first axis."""
+        residuals = self.values - mean[..., self.columns]
+        distance, log_determinant = student.distances(
+            residuals, scatter[:, self.square[0], self.square[1]]
+        )
+        size = len(self.columns)
+        return student.log_density(distance, log_determinant[:, None], size, nu[:, None]).sum(1)
+
+    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
+        residuals, size = self.values - mean[:, self.columns], len(self.columns)
+        distance, log_determinant = student.distances(residuals, scatter[self.square])
+        precision = np.linalg.inv(scatter[self.square])
+        scaled = residuals @ precision
+        weighted = student.weights(distance, size, nu)[:, None] * scaled
+        by_mean, by_scatter = np.zeros_like(mean), np.zeros_like(scatter)
+        by_mean[:, self.columns] = weighted
+        by_scatter[self.square] = (weighted.T @ scaled - len(scaled) * precision) / 2
+        loglik = student.log_density(distance, log_determinant, size, nu)
+        return Terms(loglik, by_mean, by_scatter, student.nu_score(distance, size, nu).sum())

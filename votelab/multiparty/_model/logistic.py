@@ -1,0 +1,104 @@
+"""The additive logistic t and normal (equations 4 and 5)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+from scipy.special import softmax
+
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import InputError, check_probability, check_whole
+from votelab._tables.files import TableSource
+from votelab._tables.sheet import Sheet
+from votelab.multiparty._model import student
+from votelab.multiparty._model.districts import Districts, Parties
+
+LEVELS = (0.5, 0.8, 0.95)
+
+
+def squared_radius(level: float, size: int, nu: float) -> float:
+    check_probability("level", level)
+    return stats.chi2.ppf(level, size) if np.isinf(nu) else size * stats.f.ppf(level, size, nu)
+
+
+def covered(distance: Floats, size: int, nu: float, levels: Sequence[float]) -> pd.Series:
+    shares = [np.mean(distance <= squared_radius(level, size, nu)) for level in levels]
+    return pd.Series(shares, pd.Index(levels, name="level"), name="covered")
+
+
+class LogisticT:
+    """A distribution of vote shares whose log-ratios are multivariate t.
+
+    Parameters
+    ----------
+    centre
+        Each party's share at the centre, by name. Only their ratios matter.
+    scatter
+        The scatter matrix of the log-ratios. Their covariance is ``scatter * nu / (nu - 2)``.
+    nu
+        Degrees of freedom. The default, infinity, gives the additive logistic normal.
+    reference
+        The party in the denominator. By default, the last.
+    """
+
+    def __init__(
+        self,
+        centre: Mapping[str, float] | pd.Series,
+        scatter: ArrayLike,
+        nu: float = np.inf,
+        reference: str | None = None,
+    ) -> None:
+        centre = pd.Series(centre, dtype=float)
+        self._parties = Parties.of(list(centre.index), reference)
+        names, matrix = self._parties.equations, np.atleast_2d(np.asarray(scatter, dtype=float))
+        student.check_nu(nu)
+        if not (np.isfinite(centre) & (centre > 0)).all():
+            raise InputError(f"Every share in centre must be above zero; got {centre.to_dict()}.")
+        square = matrix.shape == (len(names), len(names)) and np.allclose(matrix, matrix.T)
+        if not square or not np.linalg.eigvalsh(matrix).min() > 0:
+            raise InputError(f"scatter must be symmetric and positive definite, with rows {names}.")
+        self.centre, self.scatter = centre / centre.sum(), pd.DataFrame(matrix, names, names)
+        self.nu = float(nu)
+
+    def __repr__(self) -> str:
+        return f"LogisticT(centre={self.centre.round(3).to_dict()}, nu={self.nu:.3g})"
+
+    def _distances(self, data: TableSource) -> tuple[Districts, Floats, Floats]:
+        districts = Districts(Sheet(data), self._parties)
+        districts.sheet.refuse(~districts.full, None, "a party has no votes. Remove the row.")
+        residuals = districts.log_ratios - self._parties.log_ratios(self.centre.to_numpy())
+        return districts, *student.distances(residuals, self.scatter.to_numpy())
+
+    def logpdf(self, data: TableSource) -> pd.Series:
+        """Return each row's log density, on the scale of the shares."""
+        districts, distance, log_determinant = self._distances(data)
+        density = student.log_density(distance, log_determinant, len(self.scatter), self.nu)
+        return pd.Series(
+            density - np.log(districts.shares).sum(axis=1), districts.sheet.frame.index
+        )
+
+    def coverage(self, data: TableSource, levels: Sequence[float] = LEVELS) -> pd.Series:
+        """Return the share of rows inside each confidence region."""
+        return covered(self._distances(data)[1], len(self.scatter), self.nu, levels)
+
+    def sample(self, districts: int, seed: Seed = 0) -> pd.DataFrame:
+        """Return simulated shares, one row a district."""
+        check_whole("districts", districts, 1)
+        rng = generator(seed)
+        errors = rng.standard_normal((districts, len(self.scatter)))
+        return self._shares(errors / student.random_divisors(self.nu, (districts, 1), rng))
+
+    def region(self, level: float = 0.95, points: int = 400) -> pd.DataFrame:
+        """Return the boundary of a three-party confidence region: an ellipse in the log-ratios."""
+        if len(self.centre) != 3:
+            raise InputError("A region can be drawn only for three parties. Use coverage().")
+        angle = np.linspace(0, 2 * np.pi, points)
+        circle = np.column_stack([np.cos(angle), np.sin(angle)])
+        return self._shares(np.sqrt(squared_radius(level, 2, self.nu)) * circle)
+
+    def _shares(self, errors: Floats) -> pd.DataFrame:
+        logs = errors @ self._parties.error_factor(self.scatter.to_numpy()).T
+        shares = softmax(np.log(self.centre.to_numpy()) + logs, axis=1)
+        return pd.DataFrame(shares, columns=self._parties.names)

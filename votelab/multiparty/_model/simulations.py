@@ -1,0 +1,77 @@
+"""Simulated quantities on the scale of votes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError, check_probability
+from votelab._core.results import Summarised, Summary
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulations(Summarised):
+    """Draws of vote shares, or of changes in them.
+
+    Attributes
+    ----------
+    title : str
+    draws : ndarray
+        Draws by rows by parties.
+    rows : Index
+    parties : list
+    """
+
+    title: str
+    draws: Floats
+    rows: pd.Index
+    parties: list[str]
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The average draw: rows by parties."""
+        return pd.DataFrame(self.draws.mean(axis=0), self.rows, self.parties)
+
+    @property
+    def se(self) -> pd.DataFrame:
+        """The standard deviation of the draws: rows by parties."""
+        return pd.DataFrame(self.draws.std(axis=0, ddof=1), self.rows, self.parties)
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mean, standard error and percentile interval, for each row and party."""
+        check_probability("alpha", alpha)
+        lower, upper = np.quantile(self.draws, [alpha / 2, 1 - alpha / 2], axis=0)
+        columns = {"mean": self.mean, "se": self.se, "lower": lower, "upper": upper}
+        labels = [self.rows.to_flat_index(), self.parties]
+        index = pd.MultiIndex.from_product(labels, names=["row", "party"])
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+
+    def summary(self) -> Summary:
+        table = (100 * self.table()).map("{:z.2f}".format)
+        table = table.droplevel("row") if len(self.rows) == 1 else table
+        notes = ["Only the first 60 lines are shown. See .table()."] * (len(table) > 60)
+        tables = {"In percentage points, with 95% intervals": table.head(60)}
+        return Summary(self.title, {"Draws": f"{len(self.draws):,}"}, tables, notes)
+
+
+class Effect(Simulations):
+    """Draws of a change in expected shares, averaged over the rows."""
+
+    def sources(self, party: str, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the fraction of ``party``'s gain that each other party loses, with an interval.
+
+        The interval is very wide if the gain itself may be zero.
+        """
+        check_probability("alpha", alpha)
+        if party not in self.parties:
+            raise InputError(f"party must be one of {self.parties}; got {party!r}.")
+        draws = pd.DataFrame(self.draws[:, 0], columns=self.parties)
+        gain = draws.pop(party)
+        if not gain.any():
+            raise InputError(f"{party!r} gains nothing, so its gain has no sources.")
+        limits = (-draws).div(gain, axis=0).quantile([alpha / 2, 1 - alpha / 2])
+        fraction = -draws.mean() / gain.mean()
+        return pd.DataFrame(
+            {"fraction": fraction, "lower": limits.iloc[0], "upper": limits.iloc[1]}
+        )
