@@ -15,7 +15,12 @@ SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 COMMANDS = {
     "book": [["jupyter-book", "build", ".", "--warningiserror", "--keep-going"]],
     "test": [["pytest", "--numprocesses=2", "--dist=loadfile"]],
-    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]],
+    "lint": [
+        ["ruff", "check"],
+        ["ruff", "format", "--check"],
+        ["mypy"],
+        ["lint-imports", "--no-cache"],
+    ],
     "lab": [["jupyter", "lab", "book"]],
     "handouts": [["python", "book/_tools/handouts.py"]],
     "refresh": [["python", "book/_tools/refresh.py"]],

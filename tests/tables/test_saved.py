@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import votelab
-from votelab import InputError, _tables, ballots, multiparty, rollcall, thresholds
+from votelab import InputError, ballots, multiparty, rollcall, thresholds
 from votelab._tables.sheet import Sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::votelab.DataWarning")
@@ -173,7 +173,7 @@ def test_small_files_that_would_fill_memory_are_refused(tmp_path):
 
 
 def test_large_files_are_refused_before_they_are_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(_tables, "MAX_BYTES", 10_000)
+    monkeypatch.setattr("votelab._tables.files.MAX_BYTES", 10_000)
     (tmp_path / "a.csv").write_bytes(b"a,b\n" * 5000)
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", "x" * 20_000)

@@ -1,5 +1,7 @@
 """The package's one error, its two warnings, and checks of arguments."""
 
+import sys
+import warnings
 from collections.abc import Collection
 from math import isfinite
 from numbers import Integral, Real
@@ -15,6 +17,14 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit stopped before it reached a maximum."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("votelab."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -1,7 +1,6 @@
 """The results convention: every estimate looks and prints alike."""
 
 import re
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from html import escape
 import pandas as pd
 from scipy.special import ndtri
 
-from votelab._core.errors import ConvergenceWarning, check_probability
+from votelab._core.errors import ConvergenceWarning, check_probability, warn
 
 # Summaries hold their numbers as text, so a column is judged by how it reads.
 # book/_static/votelab.js applies the same rule to every other table on the site.
@@ -92,6 +91,14 @@ class Summarised(ABC):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def _convergence_notes(self) -> list[str]:
+        return []
+
+    def _warn_unless_converged(self) -> None:
+        """The one convergence warning. Summaries print the same notes."""
+        for note in self._convergence_notes():
+            warn(note, ConvergenceWarning)
+
 
 class Estimate(Summarised):
     """What every fitted model offers, after statsmodels."""
@@ -122,10 +129,6 @@ class Estimate(Summarised):
         table = pd.DataFrame({"estimate": self.params, "std. error": self.bse})
         limits = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
         return table.join(limits).map(lambda value: f"{value:z.{digits}f}")
-
-    def _warn_unless_converged(self) -> None:
-        for note in self._convergence_notes():
-            warnings.warn(note, ConvergenceWarning, stacklevel=3)
 
     def _convergence_notes(self) -> list[str]:
         if self.converged:

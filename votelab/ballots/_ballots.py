@@ -1,6 +1,5 @@
 """The container for ranked ballots."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Ints, unique_rows
-from votelab._core.errors import DataWarning, InputError
+from votelab._core.errors import DataWarning, InputError, warn
 from votelab._core.results import Summarised, Summary
 from votelab.ballots._limits import MAX_VOTERS, check_candidates
 from votelab.ballots._reading.cleaning import (
@@ -85,7 +84,7 @@ class Ballots(Summarised):
         changes = ", ".join(f"{count:,} {rule}" for rule, count in touched.items() if count)
         messages = [*notes, f"Irregular ballots: {changes}. See .report."] if changes else notes
         if messages:
-            warnings.warn(f"{cleaner.source}: {' '.join(messages)}", DataWarning, stacklevel=4)
+            warn(f"{cleaner.source}: {' '.join(messages)}", DataWarning)
         return ballots
 
     @classmethod

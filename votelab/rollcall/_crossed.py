@@ -1,7 +1,8 @@
 """Linear algebra for two crossed factors, with no indicator matrix.
 
 A point is the coefficients, then the small factor's intercepts, then the large factor's. Whichever
-of members and votes has fewer levels is the small factor.
+of members and votes has fewer levels is the small factor. Pairs, such as the variances, have that
+one order in all the numerical code, and ``Crossed.factors`` names them.
 """
 
 from typing import NamedTuple
@@ -27,8 +28,9 @@ class Crossed:
     """Rows are sorted by the large factor. ``order`` gives their places in the user's table."""
 
     def __init__(self, y: Floats, x: Floats, members: Ints, votes: Ints) -> None:
-        self.members_first = bool(members.max() <= votes.max())
-        small, large = (members, votes) if self.members_first else (votes, members)
+        members_first = members.max() <= votes.max()
+        self.factors = ("member", "vote") if members_first else ("vote", "member")
+        small, large = (members, votes) if members_first else (votes, members)
         self.order = np.argsort(large, kind="stable")
         self.sign, self.small = 2.0 * y[self.order] - 1, small[self.order].astype(np.intp)
         self.counts = np.bincount(large)
@@ -89,10 +91,6 @@ class Crossed:
             ax[:, j] += totals[self.a]
             bx[:, j] += totals[self.b]
         return Products(aa, bb, ba, xx + self.xa.T @ ax + self.xb.T @ bx, ax, bx)
-
-    def by_factor(self, member: float, vote: float) -> Floats:
-        """A pair in the order small, large. Applied again, it gives back member, vote."""
-        return np.array([member, vote] if self.members_first else [vote, member])
 
 
 class Information:

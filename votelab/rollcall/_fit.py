@@ -149,8 +149,8 @@ def sample(
             states = [State(p, np.exp(2 * s)) for p, s, _ in map(fast.coordinates.forward, places)]
     for state in states if start else ():
         state.point[: data.p] = [start.get(n, b) for n, b in zip(names, state.point, strict=False)]
-        current = zip(VARIANCES, data.by_factor(*state.variances), strict=True)
-        state.variances = data.by_factor(*(start.get(name, value) for name, value in current))
+        current = zip(data.factors, state.variances, strict=True)
+        state.variances = np.array([start.get(f"variance[{f}]", value) for f, value in current])
     return SampledFit(
         observations, method, prior, schedule, run_chains(sampler, states, schedule, rng, n_jobs)
     )

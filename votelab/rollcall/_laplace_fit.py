@@ -29,7 +29,7 @@ class LaplaceFit(RollcallFit):
         self._observations, self._peak, self._p = observations, peak, observations.data.p
         self.method, self.link = "laplace", link
         self.loglik, self.converged = float(peak.loglik), peak.converged
-        self.variances = pd.Series(observations.data.by_factor(*np.exp(2 * peak.log_sd)), FACTORS)
+        self.variances = pd.Series(observations.by_name(np.exp(2 * peak.log_sd)), FACTORS)
         self._noise = rng.standard_normal((499, self._p + 2))
 
     @property
@@ -56,8 +56,9 @@ class LaplaceFit(RollcallFit):
         shifts[:, free] = noise[:, free] @ root.T
         # Normal in the standard deviation: a small one's logarithm is far too uncertain.
         variances = (np.exp(self._peak.log_sd) * (1 + shifts[:, self._p :])) ** 2
-        order = slice(None, None, 1 if self._observations.data.members_first else -1)
-        return self._peak.point[: self._p] + shifts[:, : self._p], variances[:, order]
+        return self._peak.point[: self._p] + shifts[:, : self._p], self._observations.by_name(
+            variances
+        )
 
     def _summarise(self, draws: Floats, index: Any, alpha: float) -> pd.DataFrame:
         """The first draw is the estimate itself, which stands in for the mean."""

@@ -81,5 +81,9 @@ class Observations:
 
     def part(self, factor: str) -> slice:
         """Where a factor's intercepts lie among all of them."""
-        first = (factor == "member") == self.data.members_first
+        first = factor == self.data.factors[0]
         return slice(0, self.data.sizes[0]) if first else slice(self.data.sizes[0], None)
+
+    def by_name(self, pairs: Floats) -> Floats:
+        """Put the last axis in the order that results show: member, then vote."""
+        return pairs.take([self.data.factors.index(factor) for factor in self.levels], axis=-1)

@@ -68,6 +68,6 @@ class Prior:
         variance = variance if variance.ndim == 2 else np.diag(variance)
         if not np.allclose(variance, variance.T) or np.linalg.eigvalsh(variance).min() <= 0:
             raise InputError("The prior's variance must be above zero, or positive definite.")
-        nu = data.by_factor(self.member_nu, self.vote_nu)
-        scale = nu * data.by_factor(self.member_s2, self.vote_s2)
+        nu = np.array([getattr(self, f"{factor}_nu") for factor in data.factors])
+        scale = nu * [getattr(self, f"{factor}_s2") for factor in data.factors]
         return PriorArrays(spread(self.mean, 0), np.linalg.inv(variance).astype(float), nu, scale)

@@ -54,7 +54,7 @@ class SampledFit(RollcallFit):
     ) -> None:
         self._observations, self._schedule, self._chains = observations, schedule, chains
         self.method, self.link, self.prior = method, "probit", prior
-        variances = chains.variances[..., :: 1 if observations.data.members_first else -1]
+        variances = observations.by_name(chains.variances)
         self._values = np.concatenate([chains.coefficients, variances], axis=-1)
         names = [*observations.names, *VARIANCES]
         self.draws = dict(zip(names, np.moveaxis(self._values, -1, 0), strict=True))

@@ -44,9 +44,12 @@ class Systems(Summarised):
             counts.to_numpy(), ["threshold", "no threshold"], ["disproportional", "proportional"]
         )
 
-    def summary(self) -> Summary:
+    def _convergence_notes(self) -> list[str]:
         failed = [name for name, fit in self.fits.items() if not fit.converged]
-        notes = [f"These did not converge: {failed}."] if failed else []
+        return [f"These systems did not converge: {failed}."] if failed else []
+
+    def summary(self) -> Summary:
+        notes = self._convergence_notes()
         notes.append("Each of .fits has a summary that says what was done to its rows.")
         facts = {"Systems": str(len(self.fits))}
         return Summary("Electoral systems", facts, {"Estimates": self.table.round(3)}, notes)
@@ -89,10 +92,10 @@ def fit_many(
     tasks = [(e, prior, draws, rng) for e, rng in zip(prepared.values(), seeds, strict=True)]
     with progress_bar(len(tasks), "Fitting systems") as bar:
         fits, table = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
-    for fit in fits:
-        fit._warn_unless_converged()
     index = pd.Index(list(prepared), name="system")
-    return Systems(dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index))
+    result = Systems(dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index))
+    result._warn_unless_converged()
+    return result
 
 
 def _fit_one(

@@ -8,7 +8,8 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import chisquare
 
 from votelab import InputError, ballots
-from votelab.ballots import Ballots, Mixture, _likelihood
+from votelab.ballots import Ballots, Mixture
+from votelab.ballots._blocs import likelihood as _likelihood
 from votelab.ballots._blocs.information import empirical_information
 
 

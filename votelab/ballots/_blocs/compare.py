@@ -1,6 +1,5 @@
 """Choosing among mixtures by BIC and cross-validated likelihood."""
 
-import warnings
 from collections.abc import Iterable
 from itertools import product
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Ints, Seed, generator
-from votelab._core.errors import ConvergenceWarning, InputError, check_choice, check_whole
+from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
 from votelab.ballots._ballots import Ballots, check_ballots
@@ -55,7 +54,13 @@ class Comparison(Summarised):
         """Return the table, and each criterion's choice."""
         facts = {CRITERIA[name]: self.best(name)._title() for name in self._criteria()}
         table = self.table.map(lambda x: f"{x:,.0f}" if isinstance(x, float) else x)
-        return Summary("Choice of model", facts, {"Higher is better": table})
+        return Summary(
+            "Choice of model", facts, {"Higher is better": table}, self._convergence_notes()
+        )
+
+    def _convergence_notes(self) -> list[str]:
+        note = "Some fits did not converge: see the column 'converged'. Try fewer blocs."
+        return [] if self.table["converged"].all() else [note]
 
 
 def compare(
@@ -110,10 +115,9 @@ def compare(
     table = pd.DataFrame(rows, index, ["loglik", "n_params", "bic", "bic_paper", "converged"])
     if held_out:
         table["cv_loglik"], table["cv_se"] = _held_out_scores(np.array(scores), np.array(held_out))
-    if not table["converged"].all():
-        message = "Some fits did not converge: see the column 'converged'. Try fewer blocs."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Comparison(table, fits)
+    result = Comparison(table, fits)
+    result._warn_unless_converged()
+    return result
 
 
 def _as_list(value: Any) -> list[Any]:

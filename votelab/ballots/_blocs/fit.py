@@ -1,6 +1,5 @@
 """Fitting one mixture."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import (
-    ConvergenceWarning,
     InputError,
     check_choice,
     check_positive,
@@ -170,14 +168,9 @@ def fit(
     first = None if start is None else _starting_values(start, ballots, plan)
     likelihood = Likelihood(ballots.orders, ballots.counts, len(ballots.candidates))
     ascent, ends = plan.run(likelihood, generator(seed), first, n_jobs, "Climbs")
-    if not ascent.converged:
-        warnings.warn(
-            f"The fit stopped after {len(ascent.trace) - 1:,} iterations without converging. "
-            "Raise max_iter, or try fewer blocs.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return MixtureFit(ballots, model, method, ascent, ends)
+    result = MixtureFit(ballots, model, method, ascent, ends)
+    result._warn_unless_converged()
+    return result
 
 
 def _starting_values(start: Mixture | MixtureFit, ballots: Ballots, plan: Plan) -> Parameters:

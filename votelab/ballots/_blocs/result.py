@@ -162,6 +162,13 @@ class MixtureFit(Estimate):
             )
         return Summary(self._title(), facts, tables, notes)
 
+    def _convergence_notes(self) -> list[str]:
+        note = (
+            f"The fit did not converge: it stopped after {len(self.trace) - 1:,} iterations "
+            "without converging on a maximum. Raise max_iter, or try fewer blocs."
+        )
+        return [] if self.converged else [note]
+
     def _title(self) -> str:
         k = len(self.weights)
         return f"{MODELS[self.model]}, {k} bloc{'s' * (k > 1)}{' including noise' * self.noise}"

@@ -1,22 +1,20 @@
 """Completed data sets, and their diagnostics."""
 
-from functools import cached_property
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
-from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
 from votelab._core.results import Summarised, Summary
 from votelab._tables.export import export
+from votelab.multiparty._imputation.completed import Completed
 from votelab.multiparty._imputation.conditional import conditional
 from votelab.multiparty._imputation.constraint import Constrained
 from votelab.multiparty._imputation.ecme import Ascent, Problem
 from votelab.multiparty._imputation.pooled import PooledFit
 from votelab.multiparty._imputation.uncertainty import Draws
-from votelab.multiparty._imputation.variables import Variables
-from votelab.multiparty._model.districts import Districts
 from votelab.multiparty._model.equations import Formulas
 
 
@@ -37,70 +35,43 @@ class Imputations(Summarised):
     ridge : float
     """
 
-    nu: float
-    loglik: float
-    converged: bool
-    _completed: Floats
-
     def __init__(
-        self,
-        districts: Districts,
-        formula: Formulas,
-        variables: Variables,
-        problem: Problem,
-        ascent: Ascent,
-        draws: Draws,
-        drawn: Constrained,
-        completed: Floats,
-        fixed_nu: float | None,
+        self, data: Completed, problem: Problem, ascent: Ascent, draws: Draws, drawn: Constrained
     ) -> None:
-        self._districts, self._formula, self._variables = districts, formula, variables
-        self._model, self._draws, self._drawn = ascent.model, draws, drawn
-        self._completed = completed[..., : variables.n_completed]
-        self._fixed_nu = fixed_nu
-        self._size = len(districts.parties.equations)
+        self._data, self._draws, self._drawn = data, draws, drawn
         self.nu, self.ridge = float(ascent.model.nu), problem.ridge
         self.trace = pd.Series(ascent.trace).rename_axis("iteration")
         self.loglik = ascent.trace[-1] - float(problem.log_prior(ascent.model.scatter))
         self.converged = ascent.converged and draws.converged
         self.method, self.ess = draws.method, draws.ess
-        self._original = districts.sheet.typed()
+        self._index, self._m = data.original.index, len(data.values)
 
-    def _shares(self) -> Floats:
-        imputed = self._districts.parties.shares(self._completed[..., : self._size])
-        return np.where(self._districts.full[:, None], self._districts.shares, imputed)
-
-    @cached_property
+    @property
     def datasets(self) -> list[pd.DataFrame]:
         """Copies of the table, with effective shares for votes and with covariates filled in."""
-        sheet, tables = self._districts.sheet, []
-        names = [*self._districts.parties.names, *self._variables.incomplete]
-        columns = [sheet.column(name).name for name in names]
-        for shares, values in zip(self._shares(), self._completed, strict=True):
-            tables.append(self._original.copy())
-            tables[-1][columns] = np.hstack([shares, values[:, self._size : len(names) - 1]])
-        return tables
+        return self._data.tables
 
     @property
     def weights(self) -> pd.DataFrame:
         """Districts by imputations: the weights of :meth:`fit`."""
-        return self.fit().weights
+        weights = self._data.weights[0]
+        return pd.DataFrame(weights.T, self._index, range(1, self._m + 1), copy=True)
 
     @property
     def rejections(self) -> pd.DataFrame:
         """For each partly contested district: the mean number of ``tries`` that a draw took, and
         the share of imputations in which the first ``failed`` or rejection ``stalled``."""
-        m, tries = len(self._completed), self._drawn.tries
+        m, tries = self._m, self._drawn.tries
         columns = {"tries": tries, "failed": tries > 1, "stalled": self._drawn.by_gibbs}
         means = {name: values.reshape(m, -1).mean(axis=0) for name, values in columns.items()}
-        return pd.DataFrame(means, self._original.index[~self._districts.full])
+        return pd.DataFrame(means, self._index[~self._data.districts.full])
 
     def failing(self, rounds: int = 20) -> pd.Series:
         """Return the paper's diagnostic: the mean number of districts failing after each round."""
         check_whole("rounds", rounds, 1)
         numbers = pd.RangeIndex(1, rounds + 1, name="round")
         still = self._drawn.by_gibbs
-        counts = [(still | (self._drawn.tries > k)).sum() / len(self._completed) for k in numbers]
+        counts = [(still | (self._drawn.tries > k)).sum() / self._m for k in numbers]
         return pd.Series(counts, numbers, name="failing")
 
     def fit(self, formula: Formulas | None = None) -> PooledFit:
@@ -109,7 +80,8 @@ class Imputations(Summarised):
         ``formula`` defaults to the one used to impute. A covariate that the imputation model did
         not hold gets a coefficient biased towards zero.
         """
-        return PooledFit(self, self._formula if formula is None else formula)
+        formula = self._data.formula if formula is None else formula
+        return PooledFit(self._data, formula, self.loglik, self.converged, self.summary())
 
     def overimpute(self, alpha: float = 0.1, draws: int = 400, seed: Seed = 0) -> pd.DataFrame:
         """Impute the fully contested districts as if their votes were unknown.
@@ -119,10 +91,11 @@ class Imputations(Summarised):
         """
         check_probability("alpha", alpha)
         check_whole("draws", draws, 1)
-        data, models, rng = self._districts, self._draws.models, generator(seed)
-        hidden, x = self._variables.values[data.full], self._variables.predictors[data.full]
-        hidden[:, : self._size] = np.nan
-        each = [conditional([model], hidden, x, np.arange(self._size)) for model in models]
+        data, models, rng = self._data.districts, self._draws.models, generator(seed)
+        variables, wanted = self._data.variables, np.arange(len(data.parties.equations))
+        hidden, x = variables.values[data.full], variables.predictors[data.full]
+        hidden[:, wanted] = np.nan
+        each = [conditional([model], hidden, x, wanted) for model in models]
         shares = data.parties.shares(
             np.hstack([t.sample(-(-draws // len(models)), rng) for t in each])
         )
@@ -135,7 +108,7 @@ class Imputations(Summarised):
             "upper": upper,
         }
         columns["covered"] = (lower <= observed) & (observed <= upper)
-        labels = [self._original.index[data.full].to_flat_index(), data.parties.names]
+        labels = [self._index[data.full].to_flat_index(), data.parties.names]
         index = pd.MultiIndex.from_product(labels, names=["row", "party"])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
@@ -146,24 +119,30 @@ class Imputations(Summarised):
         for each party but the reference. Weighted least squares elsewhere gives the coefficients of
         :meth:`fit`; multiply its variances by :attr:`PooledFit.inflation` before pooling.
         """
-        ratios = [f"log_ratio_{party}" for party in self._districts.parties.equations]
+        ratios = [f"log_ratio_{party}" for party in self._data.districts.parties.equations]
         added = ["imputation", "imputation_weight", *ratios]
-        if taken := [name for name in added if name in self._original]:
+        if taken := [name for name in added if name in self._data.original]:
             raise InputError(f"The table already has the columns {taken}. Rename them first.")
         tables = []
         for table, (k, weight), values in zip(
-            self.datasets, self.weights.items(), self._completed, strict=True
+            self.datasets, self.weights.items(), self._data.log_ratios, strict=True
         ):
-            extra = [k, weight.to_numpy(), *values[:, : self._size].T]
+            extra = [k, weight.to_numpy(), *values.T]
             tables.append(table.assign(**dict(zip(added, extra, strict=True))))
-        labelled = (
-            self._original.index.names != [None] or self._original.index.dtype.kind not in "iu"
-        )
+        labelled = self._index.names != [None] or self._index.dtype.kind not in "iu"
         export(pd.concat(tables, ignore_index=not labelled), path)
 
+    def _convergence_notes(self) -> list[str]:
+        notes = [] if self.converged else ["ECME did not converge. Raise max_iter or ridge."]
+        if self._draws.collapsed:
+            notes.append(
+                f"An effective sample of {self.ess:.0f} is too few for {self._m} imputations: "
+                "use method='bootstrap'."
+            )
+        return notes
+
     def _notes(self) -> list[str]:
-        notes = ["ECME did not converge. Raise max_iter or ridge."] * (not self.converged)
-        notes.append(self._draws.note)
+        notes = [*self._convergence_notes(), self._draws.note]
         if self.ridge:
             notes.append(f"A ridge prior worth {self.ridge:g} rows steadied the scatter matrix.")
         if self._drawn.by_gibbs.any():
@@ -172,12 +151,12 @@ class Imputations(Summarised):
                 f"Districts where rejection stalled and a Gibbs sampler took over: {stalled}. The "
                 "model finds the constraint improbable there."
             )
-        return notes + self._variables.notes + self._districts.notes
+        return notes + self._data.variables.notes + self._data.districts.notes
 
     def summary(self) -> Summary:
         facts = {
-            "Imputations": str(len(self._completed)),
-            "Districts": f"{len(self._original):,}",
+            "Imputations": str(self._m),
+            "Districts": f"{len(self._index):,}",
             "Partly contested": f"{len(self.rejections):,}",
             "nu": f"{self.nu:.1f}",
         }

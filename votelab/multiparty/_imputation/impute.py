@@ -1,13 +1,11 @@
 """Multiple imputation of the effective vote."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import (
-    ConvergenceWarning,
     InputError,
     check_choice,
     check_positive,
@@ -16,6 +14,7 @@ from votelab._core.errors import (
 from votelab._core.parallel import single_threaded
 from votelab._tables.files import TableSource
 from votelab._tables.sheet import Sheet
+from votelab.multiparty._imputation.completed import Completed
 from votelab.multiparty._imputation.conditional import conditional, fill_rest
 from votelab.multiparty._imputation.constraint import Check, draw
 from votelab.multiparty._imputation.ecme import Problem
@@ -118,11 +117,10 @@ def impute(
         completed[:, partial, :size] = drawn.log_ratios.reshape(m, -1, size)
         for model, table in zip(draws.models, completed, strict=True):
             fill_rest(model, table, predictors, variables.n_completed, rng)
-    result = Imputations(
-        districts, formula, variables, problem, ascent, draws, drawn, completed, nu
+    kept, original = completed[..., : variables.n_completed], districts.sheet.typed()
+    tables = Completed(
+        districts, original, formula, variables, ascent.model, nu, problem.ridge, kept
     )
-    if not result.converged:
-        warnings.warn(
-            "ECME did not converge. Raise max_iter or ridge.", ConvergenceWarning, stacklevel=2
-        )
+    result = Imputations(tables, problem, ascent, draws, drawn)
+    result._warn_unless_converged()
     return result

@@ -1,23 +1,16 @@
 """The weighted least-squares analysis of Appendix A.4, pooled by Rubin's rules."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from votelab._core.arrays import Floats
-from votelab._core.linear import dependent_columns, solver
+from votelab._core.linear import solver
 from votelab._core.results import Summary
-from votelab._tables.sheet import Sheet
-from votelab.multiparty._imputation.ecme import Problem
-from votelab.multiparty._model import student
-from votelab.multiparty._model.equations import Equations, Formulas
+from votelab.multiparty._imputation.completed import Completed
+from votelab.multiparty._model.equations import Formulas
 from votelab.multiparty._model.likelihood import means
 from votelab.multiparty._model.quantities import Parameters, Quantities
-
-if TYPE_CHECKING:
-    from votelab.multiparty._imputation.imputations import Imputations
 
 
 def weighted_least_squares(
@@ -59,24 +52,21 @@ class PooledFit(Quantities):
         Barnard and Rubin's degrees of freedom, which the intervals use.
     """
 
-    def __init__(self, imputations: "Imputations", formula: Formulas) -> None:
-        self._imputations, tables = imputations, imputations.datasets
-        self._equations = Equations(formula, imputations._districts.parties, Sheet(tables[0]))
-        for design in self._equations.designs.values():
-            design.check_rank()
-        varying = bool(imputations._variables.incomplete)
-        designs = [self._equations.apply(table if varying else None)[1] for table in tables]
-        y = imputations._completed[..., : len(designs[0])]
-        weights, nu, n_variables = self._weigh(designs, y, formula == imputations._formula)
+    def __init__(
+        self, data: Completed, formula: Formulas, loglik: float, converged: bool, report: Summary
+    ) -> None:
+        self._equations, designs = data.designs(formula)
+        self._report, tables, y = report, data.tables, data.log_ratios
+        weights, nu, n_variables = data.weigh(formula)
         fits = [weighted_least_squares(*each) for each in zip(designs, y, weights, strict=True)]
         coefficients, covariances, self._scatters = map(np.array, zip(*fits, strict=True))
         # The ridge prior, which keeps them positive definite when districts are few.
         for matrices in (covariances, self._scatters):
-            matrices *= 1 + np.eye(matrices.shape[1]) * imputations.ridge / len(tables[0])
+            matrices *= 1 + np.eye(matrices.shape[1]) * data.ridge / len(tables[0])
         numbers = range(1, len(tables) + 1)
-        self.weights = pd.DataFrame(weights.T, tables[0].index, numbers)
+        self.weights = pd.DataFrame(weights.T, tables[0].index, numbers, copy=True)
         self.inflation = 1 + 2 / (nu + n_variables)
-        self.loglik, self.converged = imputations.loglik, imputations.converged
+        self.loglik, self.converged = loglik, converged
         self.estimates = pd.DataFrame(coefficients, numbers, self._equations.names)
         self._estimate = Parameters(
             coefficients.mean(axis=0), self._scatters.mean(axis=0), np.array(nu)
@@ -90,28 +80,6 @@ class PooledFit(Quantities):
         self.df = pd.Series(df, self._equations.names)
         lost = 1 - (1 - share) * (df + 1) / (df + 3) * (spare + 3) / (spare + 1)
         self.missing_information = pd.Series(lost, self._equations.names)
-
-    def _weigh(
-        self, designs: list[list[Floats]], y: Floats, same: bool
-    ) -> tuple[Floats, float, int]:
-        """Each completed row's weight; and nu and the number of variables behind the weights."""
-        source, variables = self._imputations, self._imputations._variables
-        if variables.joint or (same and not variables.extended):
-            values, size = source._completed, source._completed.shape[-1]
-            model = source._model
-            residuals = values - variables.predictors @ model.coefficients[:, :size]
-        else:
-            # The imputation model's errors are not this formula's, so the t is fitted afresh.
-            x, size = np.vstack([np.hstack(matrices) for matrices in designs]), y.shape[-1]
-            x = np.delete(x, dependent_columns(x), axis=1)
-            names = self._equations.parties.equations
-            problem = Problem(
-                y.reshape(-1, size), x, names, source._fixed_nu, source.ridge * len(y)
-            )
-            model = problem.climb(problem.start, 1000).model
-            residuals = y - (x @ model.coefficients).reshape(y.shape)
-        distance, _ = student.distances(residuals, model.scatter[:size, :size])
-        return student.weights(distance, size, model.nu), model.nu, size
 
     @property
     def params(self) -> pd.Series:
@@ -142,10 +110,10 @@ class PooledFit(Quantities):
     def summary(self) -> Summary:
         table = self._estimates().assign(missing=self.missing_information.map("{:.0%}".format))
         facts = {
-            **self._imputations.summary().facts,
+            **self._report.facts,
             "nu": f"{self.nu:.1f}",
             "Reference": str(self.reference),
         }
         return Summary(
-            "Pooled weighted least squares", facts, {"Estimates": table}, self._imputations._notes()
+            "Pooled weighted least squares", facts, {"Estimates": table}, self._report.notes
         )

@@ -1,12 +1,11 @@
 """One draw of the imputation model's parameters for each imputation."""
 
-import warnings
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from votelab._core.errors import ConvergenceWarning, InputError
+from votelab._core.errors import InputError
 from votelab._core.parallel import progress_bar, run_all, single_threaded
 from votelab.multiparty._imputation.ecme import Ascent, Model, Problem
 from votelab.multiparty._model.likelihood import Likelihood
@@ -23,6 +22,7 @@ class Draws(NamedTuple):
     ess: float
     note: str
     converged: bool = True
+    collapsed: bool = False  # EMis was kept although its effective sample is too small
 
 
 def draw_models(
@@ -44,10 +44,7 @@ def draw_models(
         note = f"Parameters were drawn by EMis, with an effective sample size of {ess:.0f}."
         enough = ess >= _EFFECTIVE_EACH * m
         if models and (enough or method == "emis"):
-            if not enough:
-                note += f" That is too few for {m} imputations: use method='bootstrap'."
-                warnings.warn(note, ConvergenceWarning, stacklevel=3)
-            return Draws(models, "emis", ess, note)
+            return Draws(models, "emis", ess, note, collapsed=not enough)
         if method == "emis":
             raise InputError("EMis needs a posterior with a clear peak. Use method='bootstrap'.")
         why = f" The importance weights collapsed, to an effective sample size of {ess:.0f}."

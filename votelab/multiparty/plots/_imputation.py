@@ -23,7 +23,7 @@ def _panels(parties: list[str]) -> tuple[Figure, list[Axes]]:
 def imputed(imputations: Imputations) -> Figure:
     """Draw each party's observed shares against those imputed where it was absent or present."""
     check_type(imputations, Imputations, "the result of multiparty.impute()")
-    data, shares = imputations._districts, 100 * imputations._shares()
+    data, shares = imputations._data.districts, 100 * imputations._data.shares()
     with style.context():
         figure, panels = _panels(data.parties.names)
         keys = {}
