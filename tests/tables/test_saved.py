@@ -9,6 +9,7 @@ import pytest
 
 import votelab
 from votelab import InputError, ballots, multiparty, rollcall, thresholds
+from votelab._tables.columns import read_numbers
 from votelab._tables.sheet import Sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::votelab.DataWarning")
@@ -157,9 +158,9 @@ def test_a_mark_that_could_be_either(tmp_path, text, whole, expected):
     (tmp_path / "a.csv").write_text(text, encoding="utf-8")
     if expected is None:
         with pytest.raises(InputError, match="decimal mark or a thousands separator"):
-            Sheet(tmp_path / "a.csv").numbers(["a"], whole)
+            read_numbers(Sheet(tmp_path / "a.csv"), ["a"], "count" if whole else "any")
     else:
-        assert Sheet(tmp_path / "a.csv").numbers(["a"], whole)[0, 0] == expected
+        assert read_numbers(Sheet(tmp_path / "a.csv"), ["a"], "count" if whole else "any")[0, 0] == expected
 
 
 def test_small_files_that_would_fill_memory_are_refused(tmp_path):

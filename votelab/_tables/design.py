@@ -1,59 +1,37 @@
 """Design matrices from formulas, with errors that name the row or the column."""
 
-import ast
 import re
 import warnings
 from collections.abc import Callable, Collection
+from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor
-from formulaic.transforms import TRANSFORMS
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, check_type
-from votelab._core.linear import dependent_columns
-from votelab._tables.sheet import Sheet, label_key
+from votelab._core.errors import InputError
+from votelab._core.linear import dependent_columns, steady_basis
+from votelab._tables.columns import read_labels, read_numbers, read_variable
+from votelab._tables.formula import factor_variables, factors_of, hint, parse_formula, variables_of
+from votelab._tables.numbers import label_key
+from votelab._tables.sheet import Sheet
 
 MAX_COLUMNS = 500
-
-
-def parse_formula(formula: str) -> SimpleFormula:
-    check_type(formula, str, "a formula such as '~ x1 + C(region)'")
-    try:
-        parsed = Formula(formula)
-    except (FormulaicError, SyntaxError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"The formula {formula!r} cannot be read: {cause}") from None
-    if not isinstance(parsed, SimpleFormula):
-        raise InputError(f"The formula {formula!r} must have only a right side, as in '~ x1 + x2'.")
-    return parsed
-
-
-def factor_variables(factor: Factor, sheet: Sheet) -> set[str]:
-    if factor.eval_method.value != "python":
-        return {factor.expr} if factor.eval_method.value == "lookup" else set()
-    tree = list(ast.walk(ast.parse(re.sub("`[^`]*`", "(0)", factor.expr))))
-    called = {node.func for node in tree if isinstance(node, ast.Call)}
-    used = {node.id for node in tree if isinstance(node, ast.Name) and node not in called}
-    quoted = re.findall("`([^`]*)`", factor.expr)
-    return {*quoted, *(name for name in used if name not in TRANSFORMS or sheet.has(name))}
-
-
-def variables_of(formula: str, sheet: Sheet) -> list[str]:
-    """The columns that a formula uses, including any inside a function."""
-    factors = (factor for term in parse_formula(formula) for factor in term.factors)
-    return sorted({name for factor in factors for name in factor_variables(factor, sheet)})
+_FEW_DATES = 5  # so few are likely to be elections or waves, and meant as categories
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}-(0\d|1[012])|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
+    r"|\d\d?\.?[ -]?[^\W\d]{3,9}\.?[ -]?\d\d(\d\d)?|[^\W\d]{3,9}\.? \d\d?, \d{4})([ T]\d\d?:.*)?"
+)
 
 
 def covariates(sheet: Sheet, names: Collection[str], complete: bool = True) -> pd.DataFrame:
     """Each column as numbers, or as a category with no unused levels."""
     columns = {}
     for name in names:
-        column = sheet.variable(name).reset_index(drop=True)
+        column = read_variable(sheet, name).reset_index(drop=True)
         if complete:
             sheet.refuse(
                 column.isna(), name, "the value is missing. Fill it in, or remove the row."
@@ -69,6 +47,23 @@ def covariates(sheet: Sheet, names: Collection[str], complete: bool = True) -> p
     return pd.DataFrame(columns, pd.RangeIndex(len(sheet)), copy=False)
 
 
+def check_dates(sheet: Sheet, name: str, column: pd.Series) -> None:
+    """A date would become one dummy for each day, where a trend is more likely meant."""
+    if column.dtype != "category" or sheet.column(name).dtype == "category":
+        return
+    values = column.cat.categories
+    kinds = (date, timedelta, pd.Period, np.datetime64)
+    if len(values) and all(isinstance(v, kinds) or _DATE.fullmatch(str(v)) for v in values[:100]):
+        message = (
+            f"{sheet.where(0, name)}: {str(column.iloc[0])!r} is a date or a time. For a trend, "
+            f"make a column of numbers, such as years since the first. For a dummy for each of "
+            f"its {len(values):,} values, write C({name})."
+        )
+        if len(values) > _FEW_DATES:
+            raise InputError(message)
+        sheet.log.add(f"{message} That is how it was read.", doubt=True)
+
+
 class Design:
     """A formula's columns, and the means to build the same columns for new rows."""
 
@@ -76,13 +71,27 @@ class Design:
         self.formula, self.variables = formula, variables_of(formula, sheet)
         frame = covariates(sheet, self.variables) if frame is None else frame[self.variables]
         self._kinds = frame.dtypes
+        self._coded, self._multiplied = set[str](), set[str]()
+        for factor in factors_of(formula):
+            if re.search(r"\bC\(", factor.expr):
+                self._coded |= factor_variables(factor, sheet)
+            elif "*" in factor.expr:
+                self._multiplied |= factor_variables(factor, sheet)
         for name in frame:
-            coded = frame[name].dtype == "category" or f"C({name}" in formula.replace(" ", "")
+            if name not in self._coded:
+                check_dates(sheet, name, frame[name])
+            coded = frame[name].dtype == "category" or name in self._coded
             if coded and (levels := frame[name].nunique()) > MAX_COLUMNS:
                 raise InputError(f"{name!r} has {levels:,} categories; the limit is {MAX_COLUMNS}.")
         table = self._build(parse_formula(formula).get_model_matrix, frame, sheet)
         self.names, self._spec = [str(name) for name in table.columns], table.model_spec
         self.matrix = self._finite(table, sheet)
+        for term, _, columns in self._spec.structure:
+            if not columns:
+                raise InputError(
+                    f"In {formula!r}, {term} has only one value, or adds nothing to the terms "
+                    "before it. Remove it."
+                )
         if not 0 < len(self.names) <= MAX_COLUMNS:
             raise InputError(f"The formula {formula!r} must make 1 to {MAX_COLUMNS} columns.")
         for row in (0, len(frame) - 1) if "(" in formula else ():
@@ -93,6 +102,11 @@ class Design:
                     "would be wrong. Use center(x) or scale(x), or make the column beforehand."
                 )
 
+    @cached_property
+    def basis(self) -> Floats:
+        """Models are fitted to ``matrix @ basis``, and report ``basis @`` their coefficients."""
+        return steady_basis(self.matrix)
+
     def apply(self, sheet: Sheet) -> Floats:
         """Read each column as the kind that it was in the fit."""
         frame = pd.DataFrame(index=pd.RangeIndex(len(sheet)))
@@ -100,13 +114,19 @@ class Design:
             if kind == "category":
                 position = {label_key(level): k for k, level in enumerate(kind.categories)}
                 codes = (
-                    sheet.labels(name).astype(object).map(label_key).map(position).to_numpy(float)
+                    read_labels(sheet, name)
+                    .astype(object)
+                    .map(label_key)
+                    .map(position)
+                    .to_numpy(float)
                 )
                 sheet.refuse(np.isnan(codes), name, f"it must be one of {list(kind.categories)}.")
                 frame[name] = pd.Categorical.from_codes(codes.astype(int), dtype=kind)
             else:
                 column = covariates(sheet, [name])[name]
-                frame[name] = sheet.numbers([name])[:, 0] if column.dtype == "category" else column
+                frame[name] = (
+                    read_numbers(sheet, [name])[:, 0] if column.dtype == "category" else column
+                )
         return self._finite(self._build(self._spec.get_model_matrix, frame, sheet), sheet)
 
     def check_rank(self, rows: Any = slice(None), among: str = "") -> None:
@@ -117,6 +137,9 @@ class Design:
             )
 
     def _build(self, make: Callable[..., Any], frame: pd.DataFrame, sheet: Sheet) -> Any:
+        # Whole numbers would wrap round in silence once a product passes 2**63.
+        large = [n for n in self._multiplied - self._coded if frame[n].dtype == int]
+        frame = frame.astype({name: float for name in large if frame[name].abs().max() > 20})
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
@@ -124,6 +147,7 @@ class Design:
         except (FormulaicError, DataMismatchWarning, TypeError, ValueError) as error:
             raise InputError(
                 f"The formula {self.formula!r} cannot be applied to {sheet.source}: {error}"
+                + hint(self.formula)
             ) from None
 
     def _finite(self, table: pd.DataFrame, sheet: Sheet) -> Floats:

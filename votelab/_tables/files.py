@@ -1,29 +1,40 @@
-"""Reading text files and tables as people save them."""
+"""From a path or an open file to its unpacked bytes, and from bytes to text."""
 
+import bz2
 import codecs
-import csv
+import gzip
 import io
+import lzma
 import re
-import sys
 import unicodedata
-import warnings
 import zipfile
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
-from typing import Any, TypeAlias
+from pathlib import Path, PurePath
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from votelab._core.errors import DataWarning, InputError
+from votelab._core.errors import InputError
+from votelab._tables.options import Log, some
 
-TableSource: TypeAlias = pd.DataFrame | str | PathLike[str]
-EXCEL_SUFFIXES = (".xlsx", ".xlsm", ".xls")
-TOTALS = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-MAX_BYTES, MAX_CELLS = 500 * 10**6, 100 * 10**6
-_DELIMITERS = ",;\t|"
-_MARKS = {
+TableSource: TypeAlias = pd.DataFrame | str | PathLike[str] | IO[Any]
+MAX_BYTES, MAX_CELLS, MAX_COLUMNS = 500 * 10**6, 100 * 10**6, 100_000
+_MOST_LAYERS = 3
+_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# A format is known by how its bytes begin, since an open file may have no name.
+_FORMATS = {
+    "Excel": (rb"PK\x03\x04|\xd0\xcf\x11\xe0", (".xlsx", ".xlsm", ".xls")),
+    "Stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00", (".dta",)),
+    "R": (rb"RD[XAB][23]\r?\n|X\n\0\0\0", (".rds", ".rda", ".rdata")),
+}
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -32,178 +43,150 @@ _MARKS = {
 }
 
 
-@dataclass
-class Table:
-    """Cells as trimmed text, so that a name such as "NA" stays a name. Empty is ``""``."""
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes | str  # text if the user opened it as text
+    part: str | int | None = None  # the sheet= that is still to be used
 
-    source: str
-    columns: list[str]
-    rows: list[list[str]]
-    labels: list[Any]  # a file's own row numbers, or a DataFrame's index
-    notes: list[str] = field(default_factory=list)
-    delimiter: str = ""
+    @property
+    def suffix(self) -> str:
+        return PurePath(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
-    def where(self, row: int, column: int) -> str:
-        return f"{self.source}, row {self.labels[row]}, column {self.columns[column]!r}"
-
-    def position(self, name: object) -> int:
-        """Find a column, ignoring letter case if there is no exact match."""
-        wanted = _cell_text(name)
-        found = [i for i, column in enumerate(self.columns) if column == wanted] or [
-            i for i, column in enumerate(self.columns) if column.casefold() == wanted.casefold()
-        ]
-        if len(found) != 1:
-            problem = "more than one column" if found else "no column"
-            raise InputError(f"{self.source} has {problem} {name!r}. Its columns: {self.columns}.")
-        return found[0]
+    @property
+    def format(self) -> str:
+        for name, (start, _) in _FORMATS.items():
+            if isinstance(self.content, bytes) and re.match(start, self.content):
+                return name
+        return next((name for name, (_, ends) in _FORMATS.items() if self.suffix in ends), "text")
 
 
-def _read_bytes(path: Path) -> bytes:
+@contextmanager
+def damage_as_error(name: str, kind: str) -> Iterator[None]:
+    """Other libraries raise errors of every type on a damaged file, and Rust's are no Exception."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path.name} is larger than the limit of {MAX_BYTES // 10**6} MB.")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-
-
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8, else (warning) as Windows-1252."""
-    raw = _read_bytes(path)
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    remedy = "Pass the right encoding=, or save the file as UTF-8."
-    try:
-        try:
-            text = raw.decode(encoding or marked or "utf-8")
-        except UnicodeDecodeError:
-            if encoding or marked:
-                raise
-            text = raw.decode("cp1252")
-            message = f"{path.name} is not UTF-8, so it was read as Windows-1252. Check the names."
-            warnings.warn(f"{message} {remedy}", DataWarning, stacklevel=3)
-    except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path.name} cannot be decoded ({error}). {remedy}") from error
-    if "\0" in text:
-        raise InputError(f"{path.name} is not text, or is UTF-16 without a mark. {remedy}")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
-        raise InputError(f"{path.name} is empty.")
-    return unicodedata.normalize("NFC", text)
-
-
-def read_table(source: TableSource, encoding: str | None = None) -> Table:
-    """Read a DataFrame, a delimited text file or the first sheet of an Excel file."""
-    if isinstance(source, pd.DataFrame):
-        columns = [_cell_text(column) for column in source.columns]
-        return Table("The table", columns, _frame_cells(source), list(source.index))
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"Pass a DataFrame or the path of a file, not a {type(source).__name__}.")
-    path = Path(source)
-    if path.suffix.lower() not in EXCEL_SUFFIXES:
-        return parse_table(read_text(path, encoding), path.name)
-    content = io.BytesIO(_read_bytes(path))
-    try:
-        _check_workbook(content, path.name)
-        with pd.ExcelFile(content, engine="calamine") as book:
-            sheets = book.sheet_names
-            frame = pd.read_excel(book, header=None, dtype=object, na_filter=False)
-    except InputError:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # the engine has errors of its own
-        raise InputError(f"{path.name} is not a readable Excel file ({error}).") from error
-    table = _find_header(path.name, dict(enumerate(_frame_cells(frame), start=1)))
-    if len(sheets) > 1:
-        table.notes.append(f"Only the first of {len(sheets)} sheets, {sheets[0]!r}, was read.")
-    return table
+    except BaseException as error:
+        cause = str(error)[:200] or type(error).__name__
+        raise InputError(f"{name} is not a readable {kind} ({cause}). Save it again.") from error
 
 
-def _check_cells(rows: int, columns: int, source: str) -> None:
-    if rows * columns > MAX_CELLS:
+def check_size(rows: int, columns: int, name: str) -> None:
+    if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
         raise InputError(
-            f"{source} spans {rows:,} rows and {columns:,} columns, over the limit of "
-            f"{MAX_CELLS:,} cells. Delete any stray cells far from the table."
+            f"{name} spans {rows:,} rows and {columns:,} columns, over the limit of {MAX_CELLS:,} "
+            f"cells or {MAX_COLUMNS:,} columns. Delete any stray cells far from the table."
         )
 
 
-def _check_workbook(content: io.BytesIO, source: str) -> None:
-    """A small workbook can unpack to a huge one, or have one stray cell in a far corner."""
-    if zipfile.is_zipfile(content):
-        with zipfile.ZipFile(content) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(
-                    f"{source} unpacks to over {MAX_BYTES // 10**6} MB. Save it as CSV."
-                )
-            for name in filter(re.compile(r"xl/worksheets/[^/]*xml").fullmatch, archive.namelist()):
-                rows = columns = 0
-                for cell in re.finditer(rb'c r="([A-Z]{1,3})(\d+)"[^>/]*>', archive.read(name)):
-                    width = sum((letter - 64) * 26**k for k, letter in enumerate(cell[1][::-1]))
-                    rows, columns = max(rows, int(cell[2])), max(columns, width)
-                _check_cells(rows, columns, source)
-    content.seek(0)
+def choose(names: list[str], wanted: str | int | None, source: str, what: str) -> str:
+    """One sheet of a workbook, file of an archive or table of an R file."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if isinstance(wanted, str) and wanted in names:
+        return wanted
+    if wanted is not None and not isinstance(wanted, str) and 0 <= wanted < len(names):
+        return names[wanted]
+    if not names:
+        raise InputError(f"{source} holds no {what}.")
+    problem = f"more than one {what}" if wanted is None else f"no {what} {wanted!r}"
+    raise InputError(
+        f"{source} has {problem}. Choose among {some(names, 20)} with votelab.read_table(sheet=)."
+    )
 
 
-def parse_table(text: str, source: str) -> Table:
-    """Split delimited text into a table."""
-    declared = re.match(r"sep=(.)\n", text)
-    if declared:
-        delimiter, text = declared[1], text[declared.end() - 1 :]
+def load(source: TableSource, part: str | int | None = None) -> File:
+    if isinstance(source, str | PathLike):
+        name = Path(source).name
+        try:
+            opened = Path(source).expanduser().open("rb")
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"Cannot read {source}: {cause}. Check the path.") from error
+        with opened:
+            content = _read(opened, name, "is larger than")
+    elif callable(getattr(source, "read", None)):
+        path = getattr(source, "name", None)
+        name = PurePath(path).name if path and isinstance(path, str | PathLike) else "The file"
+        content = _read(source, name, "is larger than")
     else:
-        sample = re.sub(r'"[^"]*"', "", text[:20_000]).split("\n")[:30]
-        delimiter = max(_DELIMITERS, key=lambda mark: _regularity(sample, mark))
-    text += "\n"  # only an unclosed quote can take this line break into a cell
-    last_line = text.count("\n")
-    lines = (line[0] for line in re.finditer(r"[^\n]*\n", text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    try:
-        for row in filter(None, reader):
-            # Interning keeps a million rows of repeated cells small.
-            rows[reader.line_num] = [sys.intern(cell.strip()) for cell in row]
-            if row[-1].endswith("\n") and reader.line_num == last_line:
-                raise csv.Error("a quote that opens on this row or above is never closed")
-    except csv.Error as error:
-        raise InputError(f"{source}, row {reader.line_num}: {error}. Check its quotes.") from error
-    return replace(_find_header(source, rows), delimiter=delimiter)
+        raise InputError(
+            f"Pass a DataFrame, a path or an open file, not a {type(source).__name__}."
+        )
+    file = File(name, content, part)
+    for _ in range(_MOST_LAYERS + 1):
+        with damage_as_error(file.name, "archive"):
+            inner = _unpack(file)
+        if inner is None:
+            return file
+        file = inner
+    raise InputError(f"{name} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
-def _regularity(lines: list[str], mark: str) -> tuple[int, int]:
-    """How many lines hold a delimiter, and how many of them hold it equally often."""
-    tally = Counter(line.count(mark) for line in lines if mark in line)
-    return tally.total(), max(tally.values(), default=0)
+def _read(stream: Any, name: str, excess: str) -> bytes | str:
+    """In pieces, because an archive may lie about its size."""
+    pieces, size = [], 0
+    with damage_as_error(name, "file"):
+        try:
+            while piece := stream.read(2**22):
+                pieces.append(piece)
+                if (size := size + len(piece)) > MAX_BYTES:
+                    raise InputError(f"{name} {excess} the limit of {MAX_BYTES // 10**6} MB.")
+        except UnicodeError as error:
+            raise InputError(f"{name} cannot be decoded ({error}). Open it with 'rb'.") from error
+    if not pieces:
+        raise InputError(f"{name} is empty, or has already been read to its end.")
+    return pieces[0][:0].join(pieces)
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, str):
-        return sys.intern(unicodedata.normalize("NFC", value.strip()))
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return sys.intern(str(value))
+def _unpack(file: File) -> File | None:
+    if isinstance(file.content, str):
+        return None
+    for start, opener in _COMPRESSED.items():
+        if re.match(start, file.content):
+            with opener(io.BytesIO(file.content)) as stream:
+                return File(file.name, _read(stream, file.name, "unpacks to over"), file.part)
+    if not file.content.startswith(b"PK\x03\x04") and file.suffix != ".zip":
+        return None
+    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+        names = archive.namelist()
+        if any(name.startswith("xl/") for name in names):  # a workbook is a zip file too
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"{file.name} unpacks to over {MAX_BYTES // 10**6} MB.")
+            return None
+        clutter = re.compile(r"/$|(^|/)(\.|__MACOSX/|readme|licen[cs]e)", re.IGNORECASE)
+        names = [name for name in names if not clutter.search(name)]
+        # With only one file inside, sheet= is for that file.
+        alone = len(names) == 1 and file.part != names[0]
+        name = choose(names, None if alone else file.part, file.name, "file")
+        with archive.open(name) as stream:
+            content = _read(stream, file.name, "unpacks to over")
+        return File(f"{file.name}/{name}", content, file.part if alone else None)
 
 
-def _frame_cells(frame: pd.DataFrame) -> list[list[str]]:
-    return [list(map(_cell_text, row)) for row in frame.itertuples(index=False, name=None)]
-
-
-def _find_header(source: str, rows: dict[int, list[str]]) -> Table:
-    """The header is the first row with two filled cells; a lone cell above it is a title."""
-    filled = [number for number, row in rows.items() if any(row)]
-    if not filled:
-        raise InputError(f"{source} is empty.")
-    header = next((n for n in filled if sum(map(bool, rows[n])) > 1), filled[0])
-    notes = [f"Row {n}, above the header, was read as a title." for n in filled if n < header]
-    columns = rows[header]
-    labels = [number for number in rows if number > header]
-    _check_cells(len(labels), len(columns), source)
-    for number in labels:
-        row = rows[number]
-        if row == columns and not all(cell.isdecimal() or len(cell) < 2 for cell in row):
-            raise InputError(f"{source}, row {number} repeats the header. Remove it.")
-        if any(row[len(columns) :]):
-            raise InputError(
-                f"{source}, row {number}: {len(row)} cells, but the header (row {header}) has "
-                f"{len(columns)}. Quote any cell that holds the delimiter."
-            )
-        row[len(columns) :] = [""] * (len(columns) - len(row))
-    return Table(source, columns, [rows[number] for number in labels], labels, notes)
+def decode(file: File, encoding: str | None, log: Log) -> str:
+    """By the byte-order mark, else as UTF-8, else (warning) as Windows-1252."""
+    text, remedy = file.content, "Pass the right encoding=, or save the file as UTF-8."
+    if isinstance(raw := text, bytes):
+        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))
+        known = encoding or next(marked, None)
+        try:
+            try:
+                text = raw.decode(known or "utf-8")
+            except UnicodeDecodeError:
+                if known or b"\0" in raw:
+                    raise
+                text = raw.decode("cp1252")
+                guess = f"{file.name} is not UTF-8, so it was read as Windows-1252."
+                log.add(f"{guess} Check the names. {remedy}", doubt=True)
+        except (ValueError, LookupError) as error:
+            raise InputError(f"{file.name} cannot be decoded ({error}). {remedy}") from error
+    assert isinstance(text, str)
+    if "\0" in text:
+        raise InputError(f"{file.name} is not text, or is UTF-16 without a mark. {remedy}")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise InputError(f"{file.name} is empty.")
+    return unicodedata.normalize("NFC", text)

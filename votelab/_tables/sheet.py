@@ -1,66 +1,165 @@
-"""A user's table, with columns read as numbers or labels on request."""
+"""A user's table: where its rows and columns are, and which rows are left out."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from votelab._core.arrays import Floats
-from votelab._core.errors import DataWarning, InputError
-from votelab._tables.files import TOTALS, Table, TableSource, read_table
-from votelab._tables.numbers import parse, possible_marks
+from votelab._core.arrays import Floats, Ints
+from votelab._core.errors import InputError
+from votelab._tables.delimited import DELIMITERS, read_delimited
+from votelab._tables.excel import read_excel
+from votelab._tables.files import File, TableSource, decode, load
+from votelab._tables.numbers import cell_text, is_word, parse, without_footnotes
+from votelab._tables.options import Log, Options, some
+from votelab._tables.statistical import read_r, read_stata
+from votelab._tables.totals import WORDS, find_totals
 
 NewRows: TypeAlias = TableSource | Mapping[str, Any] | pd.Series | None
+TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+KEEP_TOTALS = "votelab.read_table(totals=False) keeps every row."
+INDEX = "(index)"
 
 
 class Sheet:
     """A DataFrame is used as it is. A file's cells stay text until a column is asked for."""
 
-    def __init__(self, source: TableSource, encoding: str | None = None) -> None:
+    def __init__(
+        self,
+        source: TableSource | File,
+        encoding: str | None = None,
+        options: Options | None = None,
+    ) -> None:
+        self.options = replace(options or Options(), encoding=encoding)
+        self.log, self.delimiter = Log(), ""
+        self.codes: dict[str, pd.Series] = {}  # behind Stata's value labels
+        self.dashes: list[str] = []  # columns whose only gaps were dashes in the file
+        self.marks: set[str] | None = None  # the decimal marks seen anywhere, once they are sought
+        self.as_text = False
         if isinstance(source, pd.DataFrame):
-            names = [str(name).strip() for name in source.columns.tolist()]
-            self._header = Table("The table", names, [], [])
-            self.frame = source
+            self.source, self.frame = "The table", source
+            self._recall(source.attrs.get("votelab", {}))
         else:
-            self._header = table = read_table(source, encoding)
-            frame = pd.DataFrame(table.rows, table.labels, table.columns, dtype=object)
-            self.frame = frame[(frame != "").any(axis=1)]
-            table.rows = []
-        self.from_file = not isinstance(source, pd.DataFrame)
-        self.source, self.notes = self._header.source, self._header.notes
+            file = source if isinstance(source, File) else load(source, self.options.sheet)
+            self.source, self.frame = file.name, self._read(file)
+        self.names = [cell_text(name) for name in self.frame.columns.tolist()]
+        self.n_rows = len(self.frame)
+        if self.as_text and not self.options.voters:
+            filled = (self.frame.to_numpy() != "").any(axis=1)
+            if not filled.all():
+                self.log.add(f"Empty rows, left out: {(~filled).sum():,}.")
+                self.frame = self.frame[filled]
         if not len(self.frame):
-            raise InputError(f"{self.source} has no rows.")
-        self._drop_totals()
+            rows = "ballots" if self.options.voters else "rows"
+            raise InputError(f"{self.source} has a header but no {rows}.")
 
     @classmethod
-    def of_new(cls, new: NewRows) -> "Sheet":
+    def of(cls, source: TableSource, encoding: str | None = None) -> Self:
+        """A table for a model: a last row that calls itself a total is left out."""
+        sheet = cls(source, encoding)
+        if sheet.options.totals and len(sheet) > 1 and sheet._ends_in_total():
+            sheet._leave_out([len(sheet) - 1])
+        return sheet
+
+    @classmethod
+    def of_new(cls, new: NewRows) -> Self:
         """Covariates to predict for: a table, or a dict of values or lists."""
         if isinstance(new, Mapping | pd.Series):
             several = any(np.ndim(value) for _, value in new.items())
             try:
-                new = pd.DataFrame(dict(new), index=None if several else [0])
+                return cls(pd.DataFrame(dict(new), index=None if several else [0]))
             except ValueError as error:
-                raise InputError(f"The new values do not make a table: {error}.") from None
-        return cls(new)
+                raise InputError(f"The new values do not make a table: {error}") from None
+        return cls.of(new)
+
+    def _recall(self, earlier: Mapping[str, Any]) -> None:
+        """Take up what ``read_table`` was told about this table, and what it guessed."""
+        self.log.notes += earlier.get("notes", [])
+        self.dashes += earlier.get("dashes", [])
+        unset = Options()
+        told = {
+            k: v
+            for k, v in earlier.get("told", {}).items()
+            if getattr(self.options, k) == getattr(unset, k)
+        }
+        self.options = replace(self.options, **told)
+
+    def _read(self, file: File) -> pd.DataFrame:
+        kind, content, options = file.format, file.content, self.options
+        self.as_text = kind in ("text", "Excel")
+        if file.part is not None and kind in ("text", "Stata"):
+            raise InputError(f"{file.name} holds one table, so it has no sheet {file.part!r}.")
+        if options.header is not None and not self.as_text:
+            raise InputError(f"{file.name} names its own columns. Leave out header=.")
+        if kind == "text":
+            text = decode(file, options.encoding, self.log)
+            frame, self.delimiter = read_delimited(text, file.name, options, self.log)
+            return frame
+        if isinstance(content, str):
+            raise InputError(f"{file.name} is not text. Open it with 'rb', or pass its path.")
+        if kind == "Excel":
+            return read_excel(file, content, options, self.log)
+        if kind == "R":
+            return read_r(file, content, options.encoding)
+        frame, self.codes = read_stata(file, content, self.log)
+        for table in (frame, *self.codes.values()):
+            table.index += 1  # as Stata numbers them
+        return frame
 
     def __len__(self) -> int:
         return len(self.frame)
 
-    def has(self, name: str) -> bool:
-        return name.casefold() in (column.casefold() for column in self._header.columns)
+    @property
+    def index_names(self) -> list[str]:
+        """Levels of the index that can serve as columns. One of names needs no name itself."""
+        index = self.frame.index
+        if index.names == [None]:
+            return [INDEX] if is_word(index[0]) else []
+        return [cell_text(name) for name in index.names]
+
+    @property
+    def headings(self) -> list[str]:
+        return [*self.names, *self.index_names]
+
+    def _matches(self, name: Any) -> list[int]:
+        """Positions among the columns and then the index, by ever looser likeness."""
+        wanted, index = cell_text(name), self.index_names
+        for key in (str, str.casefold, lambda x: without_footnotes(x).casefold()):
+            for first, names in ((0, self.names), (len(self.names), index)):
+                if found := [i for i, x in enumerate(names, first) if key(x) == key(wanted)]:
+                    return found
+        return []
+
+    def has(self, name: Any) -> bool:
+        return bool(self._matches(name))
+
+    def position(self, name: Any) -> int:
+        if len(found := self._matches(name)) != 1:
+            problem = "more than one column" if found else "no column"
+            known = f"Its columns: [{some(self.names, 40)}]."
+            hint = " If they are wrong, see votelab.read_table(header=, delimiter=)." * self.as_text
+            raise InputError(f"{self.source} has {problem} {name!r}. {known}{hint}")
+        return found[0]
+
+    def at(self, position: int) -> pd.Series:
+        if position < len(self.names):
+            return self.frame.iloc[:, position]
+        index, level = self.frame.index, position - len(self.names)
+        return pd.Series(index.get_level_values(level), index, name=self.index_names[level])
 
     def column(self, name: Any) -> pd.Series:
-        return self.frame.iloc[:, self._header.position(name)]
+        return self.at(self.position(name))
+
+    def labels_of(self, rows: Sequence[int]) -> list[Any]:
+        return self.frame.index[list(rows)].tolist()
 
     def where(self, row: int, name: Any = None) -> str:
         column = "" if name is None else f", column {name!r}"
-        return f"{self.source}, row {self.frame.index[row]}{column}"
+        return f"{self.source}, row {self.labels_of([row])[0]}{column}"
 
     def refuse(self, bad: ArrayLike, name: Any, problem: str) -> None:
         """Raise for the first row that is ``bad``, if any is."""
@@ -68,136 +167,79 @@ class Sheet:
             more = f" The same goes for {len(rows) - 1:,} more." if len(rows) > 1 else ""
             raise InputError(f"{self.where(rows[0], name)}: {problem}{more}")
 
-    def numbers(self, names: Sequence[Any], whole: bool = False, votes: bool = False) -> Floats:
-        """Rows by columns, with NaN for empty cells. The columns share one decimal mark."""
-        columns = [self.column(name) for name in names]
-        texts = set().union(*map(_texts, columns))
-        # Votes may be percentages, but not if any is above 100.
-        counts = whole or (votes and any(re.fullmatch(r"(?!100)[1-9]\d\d", text) for text in texts))
-        mark = self._decimal_mark(texts, names, counts)
-        values = np.empty((len(self), len(names)))
-        for j, (name, column) in enumerate(zip(names, columns, strict=True)):
-            if not pd.api.types.is_numeric_dtype(column):
-                if whole:
-                    signed = column.astype(str).str.contains("%")
-                    self.refuse(signed, name, "this is a percentage, where a count is wanted.")
-                codes, cells = pd.factorize(column)
-                read = [parse(c, mark) if isinstance(c, str) else _plain(c) for c in cells]
-                if None in read:
-                    bad = read.index(None)
-                    self.refuse(codes == bad, name, f"{cells[bad]!r} is not a number. Correct it.")
-                column = pd.Series(np.array([*read, np.nan])[codes])
-            values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
-            values[np.isnan(values[:, j]), j] = np.nan  # R's NA is a NaN that sets off warnings
-            self.refuse(np.isinf(values[:, j]), name, "the value is infinite. Correct it.")
-        return values
+    def account(self, roles: Mapping[str, Any], used: int | None = None) -> list[str]:
+        """What was understood: the rows used, the column or columns in each role, and the notes."""
+        parts = []
+        for role, names in roles.items():
+            if names is not None and (names := names if isinstance(names, list) else [names]):
+                found = [cell_text(self.column(name).name) for name in names[:8]]
+                parts.append(f"{role} = {some([*found, *names[8:]], 8 if len(names) <= 8 else 3)}")
+        source = re.sub("^The ", "the ", self.source)
+        if self.delimiter:
+            source += f", split at {DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
+        used = len(self) if used is None else used
+        line = f"Rows used: {used:,} of {self.n_rows:,} in {source}."
+        return [f"{line} Columns: {'; '.join(parts)}." if parts else line, *self.log.notes]
 
-    def labels(self, name: Any, required: bool = True, merge: bool = True) -> pd.Series:
-        """Names or identifiers. With ``merge``, letter case and spacing make no new label."""
-        column = self.column(name)
-        if texts := _texts(column):
-            first: dict[str, str] = {}
-            keys = {text: " ".join(text.casefold().split()) if merge else text for text in texts}
-            tidy = {text: first.setdefault(key, text.strip()) for text, key in keys.items()}
-            if merged := [text for text in tidy if text.strip() != tidy[text]]:
-                self.report(
-                    f"Column {name!r}: {len(merged)} spellings that differ only in case or spacing "
-                    f"were merged, such as {merged[0]!r} with {tidy[merged[0]]!r}."
+    def leave_out_totals(
+        self, values: Floats, groups: Ints | None = None, majorities: bool = False
+    ) -> np.ndarray:
+        """Drop rows whose ``values`` are sums of their neighbours'. Return which rows stay."""
+        stay = np.ones(len(self), dtype=bool)
+        if self.options.totals:
+            groups = np.zeros(len(self), dtype=int) if groups is None else groups
+            totals, doubts = find_totals(values, groups, self.is_called_total, majorities)
+            if doubts:
+                self.log.add(
+                    f"Kept, but at or near the sum of other rows: {self.describe(doubts)}. Remove "
+                    f"any that is a total. If none is, {KEEP_TOTALS}",
+                    doubt=True,
                 )
-            meaning: dict[str, Any] = {text: label or None for text, label in tidy.items()}
-            if self.from_file and all(re.fullmatch(r"0|[1-9]\d{0,14}", t) for t in texts):
-                meaning = {text: int(text) for text in texts}
-            if any(text != label for text, label in meaning.items()):
-                column = column.astype(object).map(lambda cell: meaning.get(cell, cell))
-        if required:
-            self.refuse(column.isna(), name, "the cell is empty. Fill it, or remove the row.")
-        return column
+            if totals:
+                stay[totals] = False
+                self._leave_out(totals)
+        return stay
 
-    def variable(self, name: Any) -> pd.Series:
-        """A covariate: numbers if its cells are numbers, and otherwise labels."""
-        column = self.column(name)
-        texts = _texts(column)
-        if isinstance(column.dtype, pd.CategoricalDtype) or not texts:
-            return column.infer_objects()
-        numeric = [text for text in texts if re.search(r"\d", text) and possible_marks([text])]
-        # A stray word among numbers is a typing error, not a reason for a dummy for each number.
-        words = [
-            t for t in set(texts) - set(numeric) if re.search(r"\w", t) and not possible_marks([t])
-        ]
-        if numeric and (not words or len(numeric) > max(4, len(texts) / 2)):
-            return pd.Series(self.numbers([name])[:, 0], column.index)
-        if {text.casefold() for text in texts} <= {"true", "false", ""}:
-            return column.str.casefold().map({"true": True, "false": False})
-        if odd := numeric or [text for text in texts if text and possible_marks([text])]:
-            self.report(f"Column {name!r} was read as categories, {odd[0]!r} among them.")
-        return self.labels(name, required=False)
+    def describe(self, rows: Sequence[int]) -> str:
+        """Rows by number, each with the first word in it."""
+        shown = []
+        for row, label in zip(rows, self.labels_of(rows[:10]), strict=False):
+            words = [cell for cell in self.frame.iloc[row].tolist() if is_word(cell)]
+            shown.append(f"row {label} ({words[0]!r})" if words else f"row {label}")
+        return ", ".join(shown) + f" and {len(rows) - 10:,} more" * (len(rows) > 10)
 
-    def typed(self, names: Sequence[Any] | None = None) -> pd.DataFrame:
-        """A copy of the table. In a file, columns that hold only numbers become numeric."""
-        frame = (self.frame if names is None else self.frame[list(names)]).copy()
-        for j, (name, column) in enumerate(list(frame.items()) if self.from_file else ()):
-            cells = _texts(column)
-            # A leading zero marks a code, and a column of nothing but "NA" may be a name.
-            if any(re.search(r"\d", c) for c in cells) and not any(
-                re.match(r"0\d|\d{16}", c) for c in cells
-            ):
-                with suppress(InputError):
-                    numbers = pd.Series(self.numbers([name])[:, 0], frame.index)
-                    frame.isetitem(j, numbers.astype(int) if (numbers % 1 == 0).all() else numbers)
-        return frame
-
-    def report(self, note: str) -> None:
-        """Record, and warn once, that a rule changed the input."""
-        if note not in self.notes:
-            self.notes.append(note)
-            warnings.warn(note, DataWarning, stacklevel=4)
-
-    def _drop_totals(self) -> None:
-        last = self.frame.iloc[-1]
-        words = [cell.strip() for cell in [last.name, *last] if isinstance(cell, str) and cell]
-        if len(self) > 1 and words and TOTALS.fullmatch(words[0]):
-            self.frame = self.frame.iloc[:-1]
-            self.report(f"Row {last.name} was left out as a row of totals.")
-
-    @cached_property
-    def _marks_elsewhere(self) -> set[str]:
-        each = (possible_marks(_texts(column)) for _, column in self.frame.items())
-        return {marks[0] for marks in each if len(marks) == 1}
-
-    def _decimal_mark(self, cells: set[str], names: Sequence[Any], whole: bool) -> str:
-        marks = possible_marks(cells)
-        if not marks:  # choose the commoner mark, so that the odd cell out is the one reported
-            return max(".,", key=lambda mark: sum(parse(c, mark) is not None for c in cells))
-        unclear = sorted(cell for cell in cells if re.search(r"\d[.,]\d", cell))
-        if len(marks) == 1 or not unclear:
-            return marks[0]
-        # Every marked cell is like 1,234 or 1.234: a thousand and more, or just over one.
-        written = "," if "," in unclear[0] else "."
-        if len(self._marks_elsewhere) == 1:
-            return next(iter(self._marks_elsewhere))
-        if whole and not all(cell.endswith("000") for cell in unclear):
-            return ".,".replace(written, "")
-        if not whole and written == "." and self._header.delimiter != ";":
-            return "."
-        raise InputError(
-            f"{self.source}, columns {list(names)}: {unclear[0]!r} could hold a decimal mark or a "
-            "thousands separator. Save the numbers with decimal points and no separators."
+    def _leave_out(self, rows: list[int]) -> None:
+        each = "each as" if len(rows) > 1 else "as"
+        self.log.add(
+            f"Left out, {each} a row of totals: {self.describe(rows)}. {KEEP_TOTALS}", True
         )
+        self.frame = self.frame[~np.isin(np.arange(len(self)), rows)]
 
+    def _cells(self, row: int) -> list[Any]:
+        return [self.frame.index[row], *self.frame.iloc[row].tolist()]
 
-def label_key(label: Any) -> str:
-    """Makes one label of 1, 1.0 and "1", and of "Yes" and " yes"."""
-    return " ".join(str(label).casefold().split()).removesuffix(".0").removesuffix(",0")
+    def called_total(self) -> list[int]:
+        """Rows with a word for a total in them. Among percentages, no sum gives these away."""
+        called = np.zeros(len(self), dtype=bool)
+        for position in range(min(len(self.headings), 200) * self.options.totals):
+            column = self.at(position)
+            if not pd.api.types.is_numeric_dtype(column):
+                words = {cell for cell in column.tolist() if isinstance(cell, str)}
+                found = [cell for cell in words if not cell.isdecimal() and WORDS.search(cell)]
+                called |= column.isin(found).to_numpy() if found and len(words) > 3 else False
+        return np.flatnonzero(called).tolist()
 
+    def is_called_total(self, row: int) -> bool:
+        return any(isinstance(cell, str) and WORDS.search(cell) for cell in self._cells(row))
 
-def _texts(column: pd.Series) -> list[str]:
-    if pd.api.types.is_numeric_dtype(column):
-        return []
-    return [cell for cell in column.unique().tolist() if isinstance(cell, str)]
-
-
-def _plain(cell: Any) -> float | None:
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return None
+    def _ends_in_total(self) -> bool:
+        """By its name, unless its counts are smaller than those above it."""
+        last, above = self._cells(-1), self._cells(-2)
+        words = [cell.strip() for cell in last if isinstance(cell, str) and cell]
+        if not words or not TOTAL.fullmatch(words[0]):
+            return False
+        pairs = [[parse(str(cell), ".") or 0 for cell in row[1:]] for row in (last, above)]
+        ours, theirs = np.nan_to_num(pairs)
+        return bool(
+            (ours > theirs).any() or not ((ours > 0) & (ours < theirs) & (theirs > 100)).any()
+        )

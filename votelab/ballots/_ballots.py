@@ -67,6 +67,7 @@ class Ballots(Summarised):
         self._row_of_input[valid] = distinct
         self.report = cleaning_report(Counter())
         self.notes: list[str] = []
+        self._account: list[str] = []
         self.title = ""
         self.seats: int | None = None
         self.parties: Mapping[str, str] = {}
@@ -74,7 +75,8 @@ class Ballots(Summarised):
     @classmethod
     def _from_cleaner(cls, cleaner: Cleaner) -> Self:
         ballots = cls(cleaner.candidates, *cleaner.arrays(), cleaner.source)
-        notes = ballots.notes = cleaner.notes
+        notes = cleaner.notes
+        ballots._account, ballots.notes = cleaner.account[:1], [*cleaner.account[1:], *notes]
         ballots.report, ballots.title = cleaner.report(), cleaner.title
         ballots.seats, ballots.parties = cleaner.seats, cleaner.parties
         if cleaner.paper_of_row is not None:
@@ -148,7 +150,11 @@ class Ballots(Summarised):
         }
         if self.seats:
             facts["Seats"] = str(self.seats)
-        return Summary(self.title or "Ranked ballots", facts, tables, self.notes)
+        return Summary(self.title or "Ranked ballots", facts, tables, self._understood())
+
+    def _understood(self) -> list[str]:
+        """How the ballots were read, for their own summary and those of counts and fits."""
+        return [*self._account, *self.notes]
 
 
 def check_ballots(ballots: object) -> None:

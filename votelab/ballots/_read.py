@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
 from votelab._core.errors import InputError, check_choice
-from votelab._tables.files import EXCEL_SUFFIXES, TableSource, parse_table, read_table, read_text
+from votelab._tables.files import File, TableSource, decode, load
+from votelab._tables.options import Log, Options
+from votelab._tables.sheet import Sheet
 from votelab.ballots._ballots import Ballots
 from votelab.ballots._reading.blt import is_blt_csv, read_blt
 from votelab.ballots._reading.columns import find_columns
@@ -37,7 +38,7 @@ def read(
     Parameters
     ----------
     source
-        A path, or a DataFrame.
+        A path, an open file or a DataFrame.
     format : {"preflib", "blt", "table"}, optional
         By default, taken from the file's suffix and first line.
     skipped : {"close", "stop"}
@@ -58,9 +59,9 @@ def read(
     encoding
         The text encoding, if it is neither UTF-8 nor marked in the file.
     """
-    if not isinstance(source, pd.DataFrame | str | PathLike):
+    if not isinstance(source, pd.DataFrame | str | PathLike) and not hasattr(source, "read"):
         raise InputError(
-            f"Expected a path or a DataFrame, got {type(source).__name__}. For lists of names, "
+            f"Expected a file or a DataFrame, got {type(source).__name__}. For lists of names, "
             "use Ballots.from_rankings()."
         )
     if format is not None:
@@ -68,30 +69,32 @@ def read(
     if isinstance(unranked, str) or not isinstance(unranked, Iterable):
         unranked = [unranked]
     codes = {str(code) for code in unranked}
-    if isinstance(source, pd.DataFrame) or Path(source).suffix.lower() in EXCEL_SUFFIXES:
-        table = read_table(source)
-    else:
-        path = Path(source)
-        text = read_text(path, encoding)
-        format = format or _detect(path, text)
+    file = source if isinstance(source, pd.DataFrame) else load(source)
+    log = Log()
+    if isinstance(file, File) and file.format == "text":
+        text = decode(file, encoding, log)
+        file, format = File(file.name, text), format or _detect(file.suffix, text)
         if format != "table":
             if codes or any(x is not None for x in (layout, columns, counts, candidates)):
                 raise InputError(
-                    f"{path.name} is a {format} file. layout, columns, counts, candidates and "
+                    f"{file.name} is a {format} file. layout, columns, counts, candidates and "
                     "unranked apply only to tables."
                 )
-            reader = read_blt if format == "blt" else read_preflib
-            return Ballots._from_cleaner(reader(text, path.name, skipped))
-        table = parse_table(text, path.name)
+            papers = (read_blt if format == "blt" else read_preflib)(text, file.name, skipped)
+            papers.account = [f"{file.name} was read as a {format} file.", *log.notes]
+            return Ballots._from_cleaner(papers)
+    sheet = Sheet(file, encoding, Options(voters=True))
+    sheet.log.notes += log.notes
     names = None if candidates is None else [str(name) for name in candidates]
-    found = find_columns(table, layout, columns, counts)
-    return Ballots._from_cleaner(read_tabular(table, found, names, codes, skipped))
+    found = find_columns(sheet, layout, columns, counts)
+    return Ballots._from_cleaner(read_tabular(sheet, found, names, codes, skipped))
 
 
-def _detect(path: Path, text: str) -> str:
-    suffix = path.suffix.lower()
+def _detect(suffix: str, text: str) -> str:
     if suffix in (".soi", ".soc", ".toi", ".toc") or "# ALTERNATIVE NAME" in text[:5000]:
         return "preflib"
     if suffix == ".blt" or is_blt_csv(text) or re.match(r"\s*\d+ +\d+ *\n", text):
         return "blt"
+    if re.match(r"\d+\n1,.*\n2,", text):  # the old header, in a file that has lost its name
+        return "preflib"
     return "table"

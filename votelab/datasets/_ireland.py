@@ -26,6 +26,7 @@ def _described(ballots: Ballots, election: str, seats: int) -> Ballots:
     ballots.candidates = listed["candidate"].to_list()
     ballots.parties = dict(zip(listed["candidate"], listed["party"], strict=True))
     ballots.title, ballots.seats = election, seats
+    ballots._account = []  # the user chose no columns, so there is nothing to check
     return ballots
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.results import Summarised, Summary
+from votelab._tables.columns import read_labels
 from votelab.rollcall._fit import sample
 from votelab.rollcall._prior import Prior
 from votelab.rollcall._result import RollcallFit
@@ -55,7 +56,7 @@ def predictive_check(
     data = seen.data
     codes = {name: values[data.order] for name, values in seen.codes.items()}
     if by is not None:
-        groups = pd.factorize(seen.sheet.labels(by))[0][data.order]
+        groups = pd.factorize(read_labels(seen.sheet, by))[0][data.order]
         codes["cell"] = pd.factorize(groups * len(seen.levels["vote"]) + codes["vote"])[0]
     rows = {name: np.bincount(values) for name, values in codes.items()}
 

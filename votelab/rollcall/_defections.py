@@ -9,9 +9,10 @@ import pandas as pd
 
 from votelab._core.errors import InputError, check_choice
 from votelab._core.results import Summarised, Summary
+from votelab._tables.columns import read_labels, read_numbers, typed_table
 from votelab._tables.files import TableSource
-from votelab._tables.numbers import MISSING_WORDS
-from votelab._tables.sheet import Sheet, label_key
+from votelab._tables.numbers import MISSING_WORDS, label_key, without_footnotes
+from votelab._tables.sheet import INDEX, Sheet
 
 _YES, _NO, _ABSTAIN, _ABSENT = range(4)
 MAX_ROWS = 30_000_000
@@ -98,7 +99,9 @@ def defections(
     check_choice("switchers", switchers, ("follow", "drop"))
     if (vote is None) != (choice is None):
         raise InputError("For a long table give both vote= and choice=. For a matrix give neither.")
-    sheet = Sheet(data, encoding)
+    sheet = Sheet.of(data, encoding)
+    if not sheet.has(member) and member == "member":  # the names may be the unnamed row labels
+        member = next((name for name in (INDEX, "") if sheet.has(name)), member)
     table, row, cast = _long(sheet, member, group, vote, choice, keep, [yes, no, abstain, absent])
     present = cast != _ABSENT
     twice = np.zeros(len(sheet), dtype=bool)
@@ -135,7 +138,10 @@ def defections(
     if not left.any():
         raise InputError(f"No votes are left. The rules left out {report}. Check the codes.")
     table.insert(3, "defect", (cast != lines.argmax(axis=1)[cell]).astype(int))
-    notes = [f"Members who changed group: {switched.sum():,}.", *sheet.notes]
+    roles: dict[str, Any] = {"member": member, "group": group, "vote": vote, "choice": choice}
+    if vote is None:
+        roles["votes"] = table["vote"].unique().tolist()
+    notes = [f"Members who changed group: {switched.sum():,}.", *sheet.account(roles)]
     report["Kept"] = int(left.sum())
     return Defections(table[left].reset_index(drop=True), pd.Series(report), notes)
 
@@ -173,26 +179,34 @@ def _long(
         raise InputError(f"{sheet.source} must hold from 1 to {MAX_ROWS:,} member-votes.")
     cells = sheet.frame[named[3:] or columns].to_numpy()
     positions, seen = pd.factorize(cells.ravel())
-    kinds = [meaning.get(label_key(code), -1) for code in seen]
+    keys = [label_key(code) for code in seen]
+    kinds = [meaning.get(key, meaning.get(without_footnotes(key), -1)) for key in keys]
+    if noted := [key for key in keys if key not in meaning]:
+        sheet.log.add(f"Footnote marks on codes were ignored, as in {noted[0]!r}.")
     if -1 in kinds:
         i, j = divmod(int(np.argmax(positions == kinds.index(-1))), cells.shape[1])
         raise InputError(
             f"{sheet.where(i, columns[j])}: {str(cells[i, j])!r} is not a known code. Add it to "
-            "yes=, no=, abstain= or absent=. If the column describes members, list it in keep=."
+            "yes=, no=, abstain= or absent=. If the column describes members, list it in keep=. "
+            "If the row is a total, remove it."
         )
     row = np.arange(len(sheet)).repeat(len(columns))
-    table = sheet.typed(kept).iloc[row].reset_index(drop=True)
-    table.insert(0, "member", sheet.labels(member).array.take(row))
+    table = typed_table(sheet, kept).iloc[row].reset_index(drop=True)
+    table.insert(0, "member", read_labels(sheet, member).array.take(row))
     votes = (
-        sheet.labels(vote).array if vote else pd.Index(columns)[np.arange(len(row)) % len(columns)]
+        read_labels(sheet, vote).array
+        if vote
+        else pd.Index(columns)[np.arange(len(row)) % len(columns)]
     )
     table.insert(1, "vote", votes)
-    table.insert(2, "group", sheet.labels(group, required=False).array.take(row))
+    table.insert(2, "group", read_labels(sheet, group, required=False).array.take(row))
     return table, row, np.array([*kinds, meaning[""]])[positions]
 
 
 def describe(data: TableSource, columns: Sequence[str]) -> pd.DataFrame:
     """Return columns' means, standard deviations, ranges and missing values, as in Appendix A."""
-    sheet = Sheet(data)
-    values = pd.DataFrame({name: sheet.numbers([name])[:, 0] for name in columns})
+    sheet = Sheet.of(data)
+    values = pd.DataFrame({name: read_numbers(sheet, [name])[:, 0] for name in columns})
+    positive = values.loc[:, ~(values < 0).any()].to_numpy()
+    values = values[sheet.leave_out_totals(positive)] if positive.size else values
     return values.agg(["mean", "std", "min", "max"]).T.assign(missing=values.isna().sum())

@@ -85,8 +85,10 @@ def fit(
     check_whole("max_iter", max_iter, 1)
     if link != "probit" and method != "laplace":
         raise InputError("The samplers are for the probit. For a logit, use method='laplace'.")
-    sheet = Sheet(data.table if isinstance(data, Defections) else data, encoding)
+    sheet = Sheet(data.table) if isinstance(data, Defections) else Sheet.of(data, encoding)
     observations, rng = Observations(sheet, formula, member, vote), generator(seed)
+    if isinstance(data, Defections):
+        observations.notes += [f"In making that table: {' '.join(data.notes)}"]
     result: SampledFit | LaplaceFit
     if method == "laplace":
         if keep_latent or any(x is not None for x in (prior, draws, burn, thin, start)):
@@ -134,8 +136,11 @@ def sample(
         elif not isinstance(value, Real) or not np.isfinite(float(value)):
             raise InputError(f"The start of {name} must be a finite number; got {value!r}.")
     arrays = prior._arrays(names, data)
+    vague, basis = np.linalg.eigvalsh(arrays.precision).min() < 0.0099, observations.basis
+    mean = np.linalg.solve(basis, arrays.mean).astype(float)
+    arrays = arrays._replace(mean=mean, precision=basis.T @ arrays.precision @ basis)
     with single_threaded():
-        beta = observations.pooled("probit", np.linalg.eigvalsh(arrays.precision).min() < 0.0099)
+        beta = observations.pooled("probit", vague)
         if method == "gibbs":
             sampler, states = Gibbs(data, arrays), []
             sizes = np.sqrt(np.diag(sampler._counts.xx) / len(data.sign) * data.p)
@@ -148,7 +153,8 @@ def sample(
             places = rng.normal(0, 1.5, (schedule.chains, data.size + 2))
             states = [State(p, np.exp(2 * s)) for p, s, _ in map(fast.coordinates.forward, places)]
     for state in states if start else ():
-        state.point[: data.p] = [start.get(n, b) for n, b in zip(names, state.point, strict=False)]
+        drawn = zip(names, observations.named(state.point[: data.p]), strict=True)
+        state.point[: data.p] = np.linalg.solve(basis, [start.get(n, b) for n, b in drawn])
         current = zip(data.factors, state.variances, strict=True)
         state.variances = np.array([start.get(f"variance[{f}]", value) for f, value in current])
     return SampledFit(

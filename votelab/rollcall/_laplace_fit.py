@@ -35,12 +35,15 @@ class LaplaceFit(RollcallFit):
     @property
     def params(self) -> pd.Series:
         """The coefficients."""
-        return pd.Series(self._peak.point[: self._p], self._observations.names)
+        return pd.Series(
+            self._observations.named(self._peak.point[: self._p]), self._observations.names
+        )
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        variances = np.diag(self._peak.covariance)[: self._p]
+        basis = self._observations.basis
+        variances = np.diag(basis @ self._peak.covariance[: self._p, : self._p] @ basis.T)
         return pd.Series(
             np.sqrt(np.where(variances > 0, variances, np.nan)), self._observations.names
         )
@@ -56,9 +59,8 @@ class LaplaceFit(RollcallFit):
         shifts[:, free] = noise[:, free] @ root.T
         # Normal in the standard deviation: a small one's logarithm is far too uncertain.
         variances = (np.exp(self._peak.log_sd) * (1 + shifts[:, self._p :])) ** 2
-        return self._peak.point[: self._p] + shifts[:, : self._p], self._observations.by_name(
-            variances
-        )
+        beta = self._observations.named(self._peak.point[: self._p] + shifts[:, : self._p])
+        return beta, self._observations.by_name(variances)
 
     def _summarise(self, draws: Floats, index: Any, alpha: float) -> pd.DataFrame:
         """The first draw is the estimate itself, which stands in for the mean."""

@@ -5,6 +5,8 @@ import pandas as pd
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError, check_type
+from votelab._core.linear import rebased
+from votelab._tables.columns import read_labels, read_numbers, read_variable
 from votelab._tables.design import Design
 from votelab._tables.sheet import Sheet
 from votelab.rollcall._crossed import Crossed
@@ -24,13 +26,19 @@ class Observations:
             )
         if len(sheet) > MAX_ROWS:
             raise InputError(f"{sheet.source}: the limit is {MAX_ROWS:,} rows.")
-        column = sheet.variable(outcome)
+        column = read_variable(sheet, outcome)
+        if column.name in sheet.codes:  # Stata's labels on 0 and 1
+            column = pd.Series(read_numbers(sheet, [outcome])[:, 0])
         sheet.refuse(column.isna(), outcome, "the outcome is missing. Remove the row.")
-        sheet.refuse(~column.isin([0, 1]), outcome, "the outcome must be 0 or 1. Recode it.")
+        sheet.refuse(
+            ~column.isin([0, 1]),
+            outcome,
+            "the outcome must be 0 or 1. Recode it, or remove a row of totals.",
+        )
         self.sheet, self.outcome, self.y = sheet, outcome, column.to_numpy(dtype=float)
         self.levels, codes = {}, {}
         for factor, name in (("member", member), ("vote", vote)):
-            codes[factor], levels = pd.factorize(sheet.labels(name))
+            codes[factor], levels = pd.factorize(read_labels(sheet, name))
             self.levels[factor] = pd.Index(levels, name=factor)
             if not 1 < len(levels) < len(sheet):
                 raise InputError(
@@ -48,8 +56,11 @@ class Observations:
         self.codes, self.design = codes, Design("~" + right, sheet)
         self.design.check_rank()
         self.names = self.design.names
-        self.data = Crossed(self.y, self.design.matrix, codes["member"], codes["vote"])
-        self.notes = list(sheet.notes)
+        self.basis = self.design.basis
+        matrix = rebased(self.design.matrix, self.basis)
+        self.data = Crossed(self.y, matrix, codes["member"], codes["vote"])
+        roles = {"outcome": outcome, "member": member, "vote": vote}
+        self.notes = sheet.account({**roles, "covariates": self.design.variables})
         if repeats := len(sheet) - np.count_nonzero(np.bincount(self.data.cell)):
             self.notes.append(f"Rows that repeat a member and vote, and were kept: {repeats:,}.")
 
@@ -72,7 +83,9 @@ class Observations:
                 return point[: data.p]
             if gradient @ step[: data.p] < 1e-7:
                 break
-        name = self.names[int(np.argmax(np.abs(step[: data.p]) * self.design.matrix.std(axis=0)))]
+        name = self.names[
+            int(np.argmax(np.abs(self.named(step[: data.p])) * self.design.matrix.std(axis=0)))
+        ]
         raise InputError(
             f"Separation: {name!r}, alone or with other covariates, predicts some outcomes "
             "perfectly, so its coefficient is infinite. Remove it, or sample with a prior variance "
@@ -83,6 +96,10 @@ class Observations:
         """Where a factor's intercepts lie among all of them."""
         first = factor == self.data.factors[0]
         return slice(0, self.data.sizes[0]) if first else slice(self.data.sizes[0], None)
+
+    def named(self, coefficients: Floats) -> Floats:
+        """From coefficients on the columns of ``data`` to those that the formula names."""
+        return rebased(coefficients, self.basis.T)
 
     def by_name(self, pairs: Floats) -> Floats:
         """Put the last axis in the order that results show: member, then vote."""

@@ -55,7 +55,7 @@ class SampledFit(RollcallFit):
         self._observations, self._schedule, self._chains = observations, schedule, chains
         self.method, self.link, self.prior = method, "probit", prior
         variances = observations.by_name(chains.variances)
-        self._values = np.concatenate([chains.coefficients, variances], axis=-1)
+        self._values = np.concatenate([observations.named(chains.coefficients), variances], axis=-1)
         names = [*observations.names, *VARIANCES]
         self.draws = dict(zip(names, np.moveaxis(self._values, -1, 0), strict=True))
         self.variances = pd.Series(variances.mean(axis=(0, 1)), FACTORS)
@@ -86,9 +86,10 @@ class SampledFit(RollcallFit):
     @cached_property
     def loglik(self) -> float:  # type: ignore[override]
         """Laplace's approximation to the likelihood, at the posterior means."""
+        beta = self._chains.coefficients.mean(axis=(0, 1))
         log_sd = np.log(self._chains.variances.mean(axis=(0, 1))) / 2
         return float(
-            Laplace(self._observations.data, "probit").evaluate(np.append(self.params, log_sd))[0]
+            Laplace(self._observations.data, "probit").evaluate(np.append(beta, log_sd))[0]
         )
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:

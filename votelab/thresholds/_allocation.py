@@ -5,8 +5,8 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError, check_choice, check_whole
-from votelab.thresholds._elections import MAX_SEATS
 from votelab.thresholds._model import Percentages, party_votes
+from votelab.thresholds._rows import MAX_SEATS
 
 _DIVISOR_STEPS = {"dhondt": 1, "sainte-lague": 2}
 _ROUNDING = 1e-12  # relative: numbers this close differ only by floating-point error

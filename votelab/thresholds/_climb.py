@@ -20,7 +20,7 @@ class Climb(NamedTuple):
 
 def default_starts(evidence: Evidence, count: int) -> Floats:
     """Allocations by starts by parameters: thresholds from just under the bounds to none."""
-    bound = np.minimum(evidence.bound, evidence.percent[:, 0])
+    bound = np.minimum(evidence.bound, evidence.percent[..., 0])
     theta = np.median(bound, axis=1)[:, None] * np.linspace(1, 0, count) - np.linspace(0, 1, count)
     sigma = 0.6 + bound.std(axis=1)[:, None] * (np.arange(count) % 2)
     beta = restricted_beta(evidence)[:, None]
@@ -45,7 +45,7 @@ def best_beta(evidence: Evidence, weights: Floats, beta: Floats) -> Floats:
 
 def restricted_beta(evidence: Evidence) -> Floats:
     """Appendix C: every party passes."""
-    everyone = np.zeros(evidence.percent.shape[1])
+    everyone = np.zeros(evidence.percent.shape[-1])
     everyone[-1] = 1
     return best_beta(evidence, everyone, np.full(len(evidence.bound), 1.2))
 

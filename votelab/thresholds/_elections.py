@@ -10,15 +10,15 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError
+from votelab._tables.numbers import MISSING_WORDS
+from votelab._tables.options import some
 from votelab._tables.sheet import Sheet
+from votelab.thresholds._rows import Rows
 
 _ROUNDING = 1.0  # points by which published percentages may overshoot 100
-_TOTALS = re.compile(r"(grand )?totals?\b|(sum|gesamt|valid votes)$")
-_OTHERS = re.compile(r"(all )?others?( parties| lists| candidates)?")
+_ERROR = re.compile(r"#[A-Z].*[!?]|\?+")  # what a spreadsheet leaves, such as #DIV/0!
 MAX_PARTIES = 5_000
-MAX_SEATS = 1_000_000
 MAX_CELLS = 500_000
-Rows = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Elections:
 
     names: list[Any]
     parties: list[list[Any]]
+    rows: list[list[Any]]  # each party's label in the user's table
     percent: Floats
     seats: Ints
     ceiling: Floats  # the vote of the "others" where they won seats (Appendix K), else infinite
@@ -37,6 +38,7 @@ class Elections:
             self,
             names=[self.names[t] for t in rows],
             parties=[self.parties[t] for t in rows],
+            rows=[self.rows[t] for t in rows],
             percent=self.percent[rows],
             seats=self.seats[rows],
             ceiling=self.ceiling[rows],
@@ -68,72 +70,6 @@ class Elections:
             )
 
 
-@dataclass(frozen=True)
-class Columns:
-    election: str | None
-    party: str | None
-    seats: str
-    votes: str | None
-    percent: str | None
-    total_votes: str | None
-    total_seats: str | None
-    others: str | Sequence[str] | None
-
-
-def read_rows(sheet: Sheet, columns: Columns) -> Rows:
-    """Check each row alone, and return the columns under fixed names."""
-    if (columns.votes is None) == (columns.percent is None):
-        raise InputError("Name one column of votes: votes= for counts, or percent= for 0 to 100.")
-    if columns.percent and columns.total_votes:
-        raise InputError("total_votes= goes with votes=. Percentages already have a total of 100.")
-    rows: Rows = {"position": np.arange(len(sheet)), "election": np.ones(len(sheet), dtype=int)}
-    if columns.election is not None:
-        rows["election"] = sheet.labels(columns.election).to_numpy(dtype=object)
-    party = columns.party or ("party" if sheet.has("party") else None)
-    rows["party"] = sheet.labels(party, merge=False).to_numpy(object) if party else rows["position"]
-    named = [str(name).casefold() for name in rows["party"]]
-    sheet.refuse([bool(_TOTALS.match(n)) for n in named], party, "remove this row of totals.")
-    rows["other"] = _find_others(sheet, party, named, columns.others)
-    wanted = {
-        "votes": columns.votes or columns.percent,
-        "seats": columns.seats,
-        "total_votes": columns.total_votes,
-        "total_seats": columns.total_seats,
-    }
-    for key, name in wanted.items():
-        if name is not None:
-            counts = name != columns.percent
-            rows[key] = values = sheet.numbers([name], whole=counts)[:, 0]
-            sheet.refuse(np.isnan(values), name, "the cell is empty. Write 0 if there were none.")
-            sheet.refuse(values < 0, name, "the value is negative. Correct it.")
-            if counts:
-                remedy = "Give percentages as percent=." if "votes" in key else "Give whole seats."
-                sheet.refuse(values % 1 != 0, name, f"the count is fractional. {remedy}")
-    sheet.refuse(rows["seats"] > MAX_SEATS, columns.seats, f"the limit is {MAX_SEATS:,} seats.")
-    sheet.refuse(
-        (rows["seats"] > 0) & (rows["votes"] == 0),
-        None,
-        "seats without votes. Add them to the list that carried the votes, or remove the row.",
-    )
-    return rows
-
-
-def _find_others(sheet: Sheet, party: str | None, named: list[str], others: Any) -> np.ndarray:
-    if others is not None:
-        labels = [others] if np.ndim(others) == 0 else list(others)
-        found = np.isin(named, [str(label).casefold() for label in labels])
-        if labels and (party is None or not found.any()):
-            raise InputError(f"No party is called {labels}. Check others=, and party= too.")
-        return found
-    if party is None:
-        for name, column in sheet.frame.select_dtypes(exclude="number").items():
-            lumped = [bool(_OTHERS.fullmatch(str(cell).casefold())) for cell in column]
-            sheet.refuse(lumped, name, "if this column names the parties, pass it as party=.")
-    spoilt = [bool(re.fullmatch(r"(blank|invalid|spoilt|null) (votes|ballots)", n)) for n in named]
-    sheet.refuse(spoilt, party, "this is not a party. Remove the row, or name it in others=.")
-    return np.array([bool(_OTHERS.fullmatch(name)) for name in named])
-
-
 def groups(rows: Rows, labels: np.ndarray) -> Iterator[tuple[Any, Rows]]:
     codes, names = pd.factorize(labels)
     members = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
@@ -141,26 +77,30 @@ def groups(rows: Rows, labels: np.ndarray) -> Iterator[tuple[Any, Rows]]:
         yield name, {key: values[chosen] for key, values in rows.items()}
 
 
-def arrange(sheet: Sheet, rows: Rows, in_percent: bool) -> Elections:
+def arrange(sheet: Sheet, rows: Rows, roles: dict[str, Any]) -> Elections:
     """Check each election as a whole, and set its "others" aside."""
-    names, parties, shares, won, ceilings = [], [], [], [], []
+    names, parties, places, shares, won, ceilings = [], [], [], [], [], []
+    in_percent, labels = roles["percent"] is not None, sheet.frame.index.to_numpy(object)
+    _question_labels(sheet, rows, roles["election"])
     for name, group in groups(rows, rows["election"]):
         place, votes, seats = f"{sheet.source}, election {name!r}", group["votes"], group["seats"]
-        listed = np.flatnonzero(~group["other"] & (votes > 0))
-        if len(twice := listed[pd.Index(group["party"][listed]).duplicated()]):
-            raise InputError(
-                f"{sheet.where(group['position'][twice[0]])}: {group['party'][twice[0]]!r} appears "
-                f"twice in election {name!r}. Add its rows together, or rename one."
-            )
+        listed = np.flatnonzero(~group["other"] & ~group["exempt"] & (votes > 0))
+        _check_repeats(sheet, name, {key: x[listed] for key, x in group.items()}, roles)
         if not seats[listed].any():
-            raise InputError(f"{place}: no listed party won a seat. Remove the election.")
+            raise InputError(
+                f"{place}: no listed party won a seat. Correct its label, or remove it."
+            )
         if len(listed) > MAX_PARTIES:
             raise InputError(f"{place}: the limit is {MAX_PARTIES:,} parties.")
         if in_percent:
-            check_percentages(votes.sum(), len(votes), place)
+            largest = labels[group["position"][votes.argmax()]]
+            check_percentages(votes.sum(), len(votes), f"{place}, whose largest is row {largest}")
         total = 100 if in_percent else _total(group, "votes", place)
-        other_votes = max(total - votes[listed].sum(), votes[group["other"]].sum())
-        other_seats = _total(group, "seats", place) - seats[listed].sum()
+        named = ~group["other"]  # an exempt party's seats say nothing about the threshold
+        other_votes = max(
+            total - votes[listed].sum() - votes[group["exempt"]].sum(), votes[group["other"]].sum()
+        )
+        other_seats = _total(group, "seats", place) - seats[named].sum()
         if other_seats and other_votes < 1e-9:
             raise InputError(
                 f"{place}: {other_seats:.0f} seats are unlisted, but no votes are. Add an "
@@ -169,6 +109,7 @@ def arrange(sheet: Sheet, rows: Rows, in_percent: bool) -> Elections:
         listed = listed[np.argsort(-votes[listed], kind="stable")]
         names.append(name)
         parties.append(group["party"][listed].tolist())
+        places.append(labels[group["position"][listed]].tolist())
         shares.append(votes[listed] * (100 / total))
         won.append(seats[listed])
         ceilings.append(100 * other_votes / total if other_seats else np.inf)
@@ -178,15 +119,55 @@ def arrange(sheet: Sheet, rows: Rows, in_percent: bool) -> Elections:
     filled = np.arange(width) < np.array([len(each) for each in parties])[:, None]
     percent, seats = np.zeros(filled.shape), np.zeros(filled.shape, dtype=np.int64)
     percent[filled], seats[filled] = np.concatenate(shares), np.concatenate(won)
+    aside = rows["other"] | rows["exempt"]
     counts = {
-        "Rows with no votes, left out": (~rows["other"] & (rows["votes"] == 0)).sum(),
-        "Rows of other parties, not modelled as parties": rows["other"].sum(),
+        "Rows with no votes, left out": (~aside & (rows["votes"] == 0)).sum(),
         "Elections where other parties won seats, so that their vote bounds the threshold": (
             np.isfinite(ceilings).sum()
         ),
     }
-    notes = [*sheet.notes, *(f"{what}: {n}." for what, n in counts.items() if n)]
-    return Elections(names, parties, percent, seats, np.array(ceilings), notes)
+    notes = sheet.account(roles, used=int(filled.sum()))
+    for key, what in (("other", "other parties"), ("exempt", "exempt parties")):
+        if rows[key].any():
+            called = some(pd.unique(rows["party"][rows[key]]).tolist())
+            notes.append(f"Rows of {what}, not modelled as parties: {rows[key].sum()} ({called}).")
+    notes += [f"{what}: {n}." for what, n in counts.items() if n]
+    return Elections(names, parties, places, percent, seats, np.array(ceilings), notes)
+
+
+def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
+    """A mistyped year makes an election of its own, and takes a party from the real one."""
+    codes, names = pd.factorize(rows["election"])
+    no_name = [str(x).casefold() in MISSING_WORDS or bool(_ERROR.fullmatch(str(x))) for x in names]
+    faults = {
+        "has only one row": np.bincount(codes) == 1,
+        "is no election's name": np.array(no_name),
+    }
+    for fault, found in faults.items() if column is not None else ():
+        if len(odd := names[found].tolist()):
+            place = sheet.where(rows["position"][found[codes].argmax()], column)
+            more = f" So it is with {some(odd[1:])}." * (len(odd) > 1)
+            note = f"{place}: election {odd[0]!r} {fault}.{more} Correct a mistyped label."
+            sheet.log.add(note, doubt=True)
+
+
+def _check_repeats(sheet: Sheet, election: Any, group: Rows, roles: dict[str, Any]) -> None:
+    names = pd.Index(group["party"])
+    if not names.has_duplicates:
+        return
+    first, repeated = int(names.duplicated().argmax()), names[names.duplicated()].nunique()
+    message = (
+        f"{sheet.where(group['position'][first])}: {group['party'][first]!r} appears twice in "
+        f"election {election!r}. If those are two elections, give each its own label. Otherwise "
+        "add its rows together, or rename one."
+    )
+    # A guessed column might hold families of parties, unless the whole list comes round again.
+    again = 3 * repeated >= 2 * names.nunique() and (repeated > 4 or 2 < repeated <= first)
+    if roles["party"] is not None or again:
+        raise InputError(message)
+    guess = f"If {roles['party (a guess)']!r} does not name the parties, pass the right party=."
+    if not any(note.endswith(guess) for note in sheet.log.notes):
+        sheet.log.add(f"{message} {guess}", doubt=True)
 
 
 def check_percentages(total: float, count: int, place: str) -> None:
@@ -198,7 +179,7 @@ def check_percentages(total: float, count: int, place: str) -> None:
     if total > 100 + max(_ROUNDING, min(0.5 * count, 3)):
         raise InputError(
             f"{place}: the percentages add up to {total:,.1f}. They must be from 0 to 100, and "
-            "from one election."
+            "from one election, with no totals among them."
         )
 
 

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import DataWarning, InputError, check_choice, check_whole, warn
 from votelab._tables.files import TableSource
 from votelab._tables.sheet import Sheet
 from votelab.thresholds._climb import STARTS, default_starts, em, newton
-from votelab.thresholds._elections import Columns, Elections, arrange, read_rows
+from votelab.thresholds._elections import Elections, arrange
 from votelab.thresholds._likelihood import Evidence, Prior
 from votelab.thresholds._model import System
 from votelab.thresholds._result import ThresholdFit
+from votelab.thresholds._rows import Columns, read_rows
 
 _METHODS = {"newton": (newton, 200), "em": (em, 20_000)}
 
@@ -32,13 +33,14 @@ def fit(
     starts: int | Sequence[System] = STARTS,
     max_iter: int | None = None,
     encoding: str | None = None,
+    exempt: str | Sequence[str] | None = None,
 ) -> ThresholdFit:
     """Estimate a national threshold and the disproportionality above it.
 
     Parameters
     ----------
     data
-        A DataFrame, or a CSV or Excel file, with one row for each party in each election.
+        A :ref:`table <tables>` with one row for each party in each election.
     election
         The column that names the election, or None if there is only one.
     seats
@@ -47,7 +49,7 @@ def fit(
         The column of vote counts, or the column of percentages from 0 to 100. Give one.
         Percentages are never rescaled: what they leave short of 100 belongs to unlisted parties.
     party
-        The column of names. By default "party", if there is such a column.
+        The column of names. By default "party", or else a guess that the summary names.
     others
         The names of rows that lump parties together; by default "others", "other parties" and the
         like. They count towards the total vote, and are not modelled as a party. If they or
@@ -65,16 +67,28 @@ def fit(
         By default 200 for "newton" and 20,000 for "em".
     encoding
         A text file's encoding, if it is neither UTF-8 nor marked.
+    exempt
+        The names of parties that the threshold does not bind, such as a national minority's. Their
+        votes count towards the total. Their seats are set aside, and do not bound the threshold.
+
+    Warns
+    -----
+    DataWarning
+        For each of the result's :attr:`~ThresholdFit.unusual` rows.
 
     References
     ----------
     Kalandrakis and Rueda (2019), Section 2 and Appendices A to D and K.
     """
-    sheet = Sheet(data, encoding)
-    columns = Columns(election, party, seats, votes, percent, total_votes, total_seats, others)
-    elections = arrange(sheet, read_rows(sheet, columns), percent is not None)
+    sheet = Sheet.of(data, encoding)
+    columns = Columns(
+        election, party, seats, votes, percent, total_votes, total_seats, others, exempt
+    )
+    elections = arrange(sheet, *read_rows(sheet, columns))
     result = estimate(elections, prior, method, starts, max_iter)
     result._warn_unless_converged()
+    for note in result._unusual_notes():
+        warn(note, DataWarning)
     return result
 
 

@@ -37,7 +37,10 @@ def log_prior(prior: Prior, theta: Floats, sigma: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Sufficient statistics. The first axis runs over allocations of seats to the same votes."""
+    """Sufficient statistics. The first axis runs over allocations of seats.
+
+    They share their votes and totals, unless the elections' arrays have that axis too.
+    """
 
     percent: Floats
     totals: Ints
@@ -49,8 +52,8 @@ class Evidence:
     @classmethod
     def of(cls, elections: Elections, seats: Ints | None = None) -> "Evidence":
         seats = elections.seats[None] if seats is None else seats
-        totals, cuts = elections.seats.sum(axis=1), edges(elections.percent)
-        bound = np.where(seats > 0, cuts[:, :-1], np.inf).min(axis=-1)
+        totals, cuts = elections.seats.sum(axis=-1), edges(elections.percent)
+        bound = np.where(seats > 0, cuts[..., :-1], np.inf).min(axis=-1)
         bound = np.minimum(bound, elections.ceiling)
         return cls(
             elections.percent,
@@ -58,13 +61,15 @@ class Evidence:
             (seats * log_sizes(elections.percent)).sum(axis=-1),
             bound,
             np.minimum(cuts, bound[..., None]),
-            gammaln(totals + 1).sum() - gammaln(seats + 1).sum(axis=(1, 2)),
+            gammaln(totals + 1).sum(axis=-1) - gammaln(seats + 1).sum(axis=(1, 2)),
         )
 
     def take(self, rows: Ints) -> "Evidence":
         if len(self.bound) == 1:  # one allocation broadcasts
             return self
-        names = ("log_size", "bound", "edges", "constant")
+        names = ("log_size", "bound", "edges", "constant") + ("percent", "totals") * (
+            self.totals.ndim > 1
+        )
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
@@ -74,7 +79,7 @@ def seat_terms(evidence: Evidence, beta: Floats) -> tuple[Floats, Floats, Floats
     total = power.cumsum(axis=-1)
     mean = (power * size).cumsum(axis=-1) / total
     variance = (power * size**2).cumsum(axis=-1) / total - mean**2
-    seats, observed = evidence.totals[:, None], evidence.log_size[..., None]
+    seats, observed = evidence.totals[..., None], evidence.log_size[..., None]
     loglik = beta[:, None, None] * observed - seats * np.log(total)
     return loglik, observed - seats * mean, seats * np.maximum(variance, 0)
 
@@ -133,7 +138,7 @@ def evaluate(evidence: Evidence, params: Floats, prior: Prior) -> Terms:
     hessian[:, 0, 1] += 2 * pull
     hessian[:, 1, 0] += 2 * pull
     hessian[:, 1, 1] -= 2 * spread
-    n = len(evidence.totals)
+    n = evidence.totals.shape[-1]
     complete = np.empty_like(gradient)
     complete[:, 0] = (n + prior.kappa) / sigma**2
     complete[:, 1] = 2 * (n + prior.nu + 3)

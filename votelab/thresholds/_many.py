@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import InputError, check_whole
+from votelab._core.errors import DataWarning, InputError, check_whole, warn
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
 from votelab._tables.files import TableSource
+from votelab._tables.options import some
 from votelab._tables.sheet import Sheet
-from votelab.thresholds._elections import Columns, Elections, arrange, groups, read_rows
+from votelab.thresholds._elections import Elections, arrange, groups
 from votelab.thresholds._fit import estimate
 from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._result import ThresholdFit
+from votelab.thresholds._rows import Columns, read_rows
 from votelab.thresholds._tests import comparison_test, fit_test
 
 
@@ -34,6 +36,7 @@ class Systems(Summarised):
 
     fits: dict[Any, ThresholdFit]
     table: pd.DataFrame
+    _account: Sequence[str] = ()
 
     def classify(self, alpha: float = 0.05) -> pd.DataFrame:
         """Count the systems by :meth:`ThresholdFit.classify`, as in the paper's Table 1."""
@@ -48,8 +51,13 @@ class Systems(Summarised):
         failed = [name for name, fit in self.fits.items() if not fit.converged]
         return [f"These systems did not converge: {failed}."] if failed else []
 
+    def _unusual_notes(self) -> list[str]:
+        odd = {name: fit._unusual_notes() for name, fit in self.fits.items() if len(fit.unusual)}
+        note = f"Systems with unusual rows, which each fit's .unusual lists: {some(list(odd))}."
+        return [f"{note} In {name!r}: {notes[0]}" for name, notes in list(odd.items())[:1]]
+
     def summary(self) -> Summary:
-        notes = self._convergence_notes()
+        notes = [*self._convergence_notes(), *self._unusual_notes(), *self._account]
         notes.append("Each of .fits has a summary that says what was done to its rows.")
         facts = {"Systems": str(len(self.fits))}
         return Summary("Electoral systems", facts, {"Estimates": self.table.round(3)}, notes)
@@ -72,6 +80,7 @@ def fit_many(
     seed: Seed = 0,
     n_jobs: int = 1,
     encoding: str | None = None,
+    exempt: str | Sequence[str] | None = None,
 ) -> Systems:
     """Fit each value of the column ``system`` separately, as :func:`fit` would.
 
@@ -79,12 +88,15 @@ def fit_many(
     restricted fit, and their comparison.
     """
     check_whole("draws", draws, 0)
-    sheet = Sheet(data, encoding)
-    columns = Columns(election, party, seats, votes, percent, total_votes, total_seats, others)
+    sheet = Sheet.of(data, encoding)
+    columns = Columns(
+        election, party, seats, votes, percent, total_votes, total_seats, others, exempt, system
+    )
     prepared = {}
-    for name, rows in groups(read_rows(sheet, columns), sheet.labels(system).to_numpy(object)):
+    every, roles = read_rows(sheet, columns)
+    for name, rows in groups(every, every["system"]):
         try:
-            prepared[name] = arrange(sheet, rows, percent is not None)
+            prepared[name] = arrange(sheet, rows, roles)
             prepared[name].check_identified()
         except InputError as error:
             raise InputError(f"System {name!r}: {error}") from None
@@ -93,8 +105,11 @@ def fit_many(
     with progress_bar(len(tasks), "Fitting systems") as bar:
         fits, table = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
     index = pd.Index(list(prepared), name="system")
-    result = Systems(dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index))
+    account = sheet.account(roles, used=sum(int((e.percent > 0).sum()) for e in prepared.values()))
+    result = Systems(dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index), account)
     result._warn_unless_converged()
+    for note in result._unusual_notes():
+        warn(note, DataWarning)
     return result
 
 
@@ -102,6 +117,7 @@ def _fit_one(
     elections: Elections, prior: Prior | None, draws: int, rng: np.random.Generator
 ) -> tuple[ThresholdFit, dict[str, float]]:
     fit = estimate(elections, prior)
+    fit._unusual_notes()  # the search runs here, in the worker
     row: dict[str, float] = {"n_elections": len(fit.elections)}
     for name in ("threshold", "threshold_sd", "beta"):
         row[name], row[f"{name}_se"] = fit.params[name], fit.bse[name]

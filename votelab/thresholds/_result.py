@@ -14,6 +14,7 @@ from votelab.thresholds._climb import Climb, restricted_beta
 from votelab.thresholds._elections import Elections
 from votelab.thresholds._likelihood import Evidence, Prior, evaluate, seat_terms
 from votelab.thresholds._model import Percentages, System
+from votelab.thresholds._unusual import unusual_notes, unusual_rows
 
 _NAMES = ["threshold", "threshold_sd", "beta", "theta", "sigma"]
 
@@ -148,6 +149,19 @@ class ThresholdFit(_SeatsFit):
         """The same elections fitted with no threshold."""
         return RestrictedFit(self._elections)
 
+    @cached_property
+    def unusual(self) -> pd.DataFrame:
+        """Rows whose seats are wildly improbable, or that alone hold the threshold far down.
+
+        Each has its ``election``, ``party``, ``row``, ``percent`` and ``seats``, and the
+        ``reason``. ``expected`` and ``threshold_without`` come from a fit without that row and
+        those above it. :ref:`unusual-rows` gives the rule.
+        """
+        return unusual_rows(self._elections, self.prior, self.system._row[0], self.converged)
+
+    def _unusual_notes(self) -> list[str]:
+        return unusual_notes(self.unusual, self.system.threshold)
+
     @property
     def trace(self) -> pd.DataFrame:
         """The parameters and the log posterior, by start and iteration."""
@@ -185,4 +199,4 @@ class ThresholdFit(_SeatsFit):
         notes = ["Thresholds are in percent. Intervals stop at zero where they must."]
         if np.ptp(self._path[-1][:, 3]) > 1e-4:
             notes.append("The starts ended at different heights; this is the best. See .trace.")
-        return self._summary("Votes to seats, with a threshold", notes)
+        return self._summary("Votes to seats, with a threshold", notes + self._unusual_notes())

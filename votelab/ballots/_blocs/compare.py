@@ -54,9 +54,8 @@ class Comparison(Summarised):
         """Return the table, and each criterion's choice."""
         facts = {CRITERIA[name]: self.best(name)._title() for name in self._criteria()}
         table = self.table.map(lambda x: f"{x:,.0f}" if isinstance(x, float) else x)
-        return Summary(
-            "Choice of model", facts, {"Higher is better": table}, self._convergence_notes()
-        )
+        notes = self._convergence_notes() + self.best().ballots._understood()
+        return Summary("Choice of model", facts, {"Higher is better": table}, notes)
 
     def _convergence_notes(self) -> list[str]:
         note = "Some fits did not converge: see the column 'converged'. Try fewer blocs."

@@ -160,7 +160,7 @@ class MixtureFit(Estimate):
                 "n/a: at a boundary or not identified (see .boundary), so a standard error would "
                 "mislead. The other errors treat these values as known."
             )
-        return Summary(self._title(), facts, tables, notes)
+        return Summary(self._title(), facts, tables, notes + self.ballots._understood())
 
     def _convergence_notes(self) -> list[str]:
         note = (

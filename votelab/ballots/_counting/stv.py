@@ -76,7 +76,8 @@ class Count(Summarised):
             "Quota": f"{self.quota:,}",
             "Elected": ", ".join(self.elected),
         }
-        return Summary(f"Single transferable vote, {self.rules.title()} rules", facts, tables)
+        title = f"Single transferable vote, {self.rules.title()} rules"
+        return Summary(title, facts, tables, self.ballots._understood())
 
 
 def count_stv(

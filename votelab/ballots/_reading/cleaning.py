@@ -64,6 +64,7 @@ class Cleaner:
         self._touched: Counter[str] = Counter()
         # What a reader learns besides the papers.
         self.title, self.notes, self.parties = "", list[str](), dict[str, str]()
+        self.account: list[str] = []  # what was understood, where nothing needs a warning
         self.seats: int | None = None
         self.paper_of_row: Ints | None = None  # if identical rows were added as one paper
 

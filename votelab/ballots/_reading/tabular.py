@@ -4,79 +4,56 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 
-import pandas as pd
+import numpy as np
 
 from votelab._core.errors import InputError
-from votelab._tables.files import TOTALS, Table
-from votelab._tables.numbers import MISSING_WORDS
+from votelab._tables.numbers import MISSING_WORDS, without_footnotes
 from votelab._tables.sheet import Sheet
-from votelab.ballots._reading.cleaning import OVERVOTE, SKIPPED, Cleaner, Mark, parse_count
+from votelab.ballots._reading.cleaning import OVERVOTE, SKIPPED, Cleaner, Mark
 from votelab.ballots._reading.columns import Columns
+from votelab.ballots._reading.rows import WHOLE, Papers, read_counts, refuse_last_total, total_rows
 
 _SKIP_WORDS = {"", "skipped", "undervote"}
 _MISSING_WORDS = MISSING_WORDS - {""} | {"0", "blank", "under vote"}
-_WHOLE = re.compile(r"(\d{1,4})([.,]0{1,2})?")
 
-# The candidates, a function from a row's position to its marks, and notes for the report.
+
+# The candidates, a function from a paper's position to its marks, and notes for the report.
 Reading = tuple[list[str], Callable[[int], list[Mark]], list[str]]
 
 
 def read_tabular(
-    table: Table,
+    sheet: Sheet,
     columns: Columns,
     candidates: Sequence[str] | None,
     unranked: Collection[str],
     skipped: str,
 ) -> Cleaner:
-    if not table.rows:
-        raise InputError(f"{table.source} has a header but no ballots.")
-    _refuse_totals_row(table, candidates or ())
+    if not columns.marks:
+        raise InputError(f"{sheet.source} has no columns of ranks or candidates. Pass columns=.")
+    refuse_last_total(sheet, candidates or ())
+    papers = Papers(sheet, columns.marks)
+    name = None if columns.counts is None else sheet.headings[columns.counts]
+    counts = np.ones(len(sheet)) if name is None else read_counts(sheet, name)
+    if name is not None and sheet.options.totals:
+        counts[total_rows(papers, counts, candidates or ())] = 0
     unranked = {*unranked, *map(_code, unranked)}
-    unranked |= {
-        cell for row in table.rows for cell in row if "." in cell and _code(cell) in unranked
-    }
-    if columns.layout == "ranks":
-        names, marks_of, notes = _by_rank(table, columns.marks, candidates, unranked)
-    else:
-        names, marks_of, notes = _by_candidate(table, columns.marks, candidates, unranked)
-    cleaner = Cleaner(names, table.source, skipped)
-    if columns.counts is not None:
-        _remove_separators(table, columns.counts)
-    for position, row in enumerate(table.rows):
-        if columns.counts is None:
-            count = 1
-        elif any(row):
-            count = parse_count(row[columns.counts], table.where(position, columns.counts))
-        else:
-            count = 0
-        cleaner.add(marks_of(position), count)
-    cleaner.notes = [*table.notes, *columns.notes, *notes]
+    unranked |= {cell for cell in papers.cells if "." in cell and _code(cell) in unranked}
+    by_layout = _by_rank if columns.layout == "ranks" else _by_candidate
+    names, marks_of, notes = by_layout(papers, candidates, unranked)
+    cleaner = Cleaner(names, sheet.source, skipped)
+    for paper, count in enumerate(np.bincount(papers.of_row, counts).astype(np.int64).tolist()):
+        cleaner.add(marks_of(paper), count)
+    # A row of no voters has no paper, though others may have cast the same one.
+    cleaner.add([], 0)
+    cleaner.paper_of_row = np.where(counts > 0, papers.of_row, len(papers.rows))
+    roles = {columns.layout: papers.names, "counts": name}
+    cleaner.account = sheet.account(roles, used=int((counts > 0).sum()))
+    cleaner.notes = [*columns.notes, *notes]
     return cleaner
 
 
-def _remove_separators(table: Table, column: int) -> None:
-    """Read counts such as 12,345 by the rule that every table follows."""
-    cells, name = [row[column] for row in table.rows], table.columns[column]
-    if not all(cell.isdecimal() or not cell for cell in cells):
-        sheet = Sheet(pd.DataFrame({name: cells}, table.labels, dtype=object))
-        sheet.source = table.source
-        for row, count in zip(table.rows, sheet.numbers([name], whole=True)[:, 0], strict=True):
-            row[column] = f"{count:.0f}" if count.is_integer() else row[column]
-
-
-def _refuse_totals_row(table: Table, candidates: Sequence[str]) -> None:
-    for label, row in zip(reversed(table.labels), reversed(table.rows), strict=True):
-        if any(row):
-            first = next(filter(None, row))
-            if TOTALS.fullmatch(first) and first not in candidates:
-                raise InputError(f"{table.source}, row {label}: remove this row of totals.")
-            return
-
-
-def _by_rank(
-    table: Table, columns: list[int], candidates: Sequence[str] | None, unranked: Collection[str]
-) -> Reading:
-    cells = {row[i] for row in table.rows for i in columns}
+def _by_rank(table: Papers, candidates: Sequence[str] | None, unranked: Collection[str]) -> Reading:
+    cells = table.cells
     meaning: dict[str, Mark] = {}
     for cell in cells.difference(candidates or ()):
         if cell in unranked or cell.casefold() in _SKIP_WORDS:
@@ -87,11 +64,17 @@ def _by_rank(
         cell: [cell] if cell in (candidates or ()) else [_code(part) for part in cell.split("|")]
         for cell in cells.difference(meaning)
     }
-    notes = []
+    named = {name for group in members.values() for name in group}
+    notes, bare = [], _without_marks(named - set(candidates or ()), {*named, *(candidates or ())})
+    if bare:
+        members = {
+            cell: [bare.get(name, name) for name in group] for cell, group in members.items()
+        }
+        notes.append(f"Footnote marks were ignored, as in {min(bare)!r}.")
     if candidates is None:
         candidates = sorted({name for group in members.values() for name in group})
         _refuse_near_duplicates(candidates, table.source)
-        notes = [
+        notes += [
             f"{name!r} was read as a candidate; if it means no choice, pass unranked={name!r}."
             for name in candidates
             if name.casefold() in _MISSING_WORDS
@@ -102,19 +85,19 @@ def _by_rank(
         found = tuple(index.get(name, index.get(_fold(name), -1)) for name in group)
         if -1 not in found:
             meaning[cell] = found[0] if len(found) == 1 else found
+    if unknown := cells.difference(meaning):
+        place, cell = table.where(unknown)
+        raise InputError(
+            f"{place}: {cell!r} is not a candidate. Add the name to candidates=, or pass it as "
+            "unranked= if it means no choice."
+        )
+    return list(candidates), lambda paper: [meaning[cell] for cell in table.rows[paper]], notes
 
-    def marks_of(position: int) -> list[Mark]:
-        row = table.rows[position]
-        try:
-            return [meaning[row[i]] for i in columns]
-        except KeyError as error:
-            column = next(i for i in columns if row[i] not in meaning)
-            raise InputError(
-                f"{table.where(position, column)}: {error} is not a candidate. Add the name to "
-                "candidates=, or pass it as unranked= if it means no choice."
-            ) from None
 
-    return list(candidates), marks_of, notes
+def _without_marks(names: set[str], known: set[str]) -> dict[str, str]:
+    """Names such as "Ann[a]" that are another name with a footnote mark."""
+    bare = {name: without_footnotes(name) for name in names if "(" not in name}
+    return {name: plain for name, plain in bare.items() if plain != name and plain in known}
 
 
 def _code(cell: str) -> str:
@@ -137,7 +120,7 @@ def _refuse_near_duplicates(names: Sequence[str], source: str) -> None:
 
 
 def _by_candidate(
-    table: Table, columns: list[int], candidates: Sequence[str] | None, unranked: Collection[str]
+    table: Papers, candidates: Sequence[str] | None, unranked: Collection[str]
 ) -> Reading:
     if candidates is not None:
         raise InputError(
@@ -145,33 +128,35 @@ def _by_candidate(
             "not candidates=."
         )
     rank_of: dict[str, int] = {}
-    for cell in {row[i] for row in table.rows for i in columns}:
+    width = len(table.names)
+    for cell in table.cells:
         if cell in unranked or cell.casefold() in _SKIP_WORDS | _MISSING_WORDS:
             rank_of[cell] = 0
-        elif (whole := _WHOLE.fullmatch(cell)) and int(whole[1]) <= len(columns):
+        elif (whole := WHOLE.fullmatch(without_footnotes(cell))) and int(whole[1]) <= width:
             rank_of[cell] = 0 if whole[1] in unranked else int(whole[1])
     zeros = {cell for cell in rank_of if re.fullmatch(r"0([.,]0+)?", cell)}
     filled = (row for row in table.rows if any(row))
     ambiguous = zeros and "0" not in unranked
-    if ambiguous and all(sum(row[i] in zeros for i in columns) == 1 for row in filled):
+    if ambiguous and all(sum(cell in zeros for cell in row) == 1 for row in filled):
         raise InputError(
             f"{table.source}: every ballot has exactly one 0. If 0 is the first choice, add 1 to "
             "the ranks; if it means unranked, pass unranked=0."
         )
+    if unknown := table.cells.difference(rank_of):
+        place, cell = table.where(unknown)
+        raise InputError(
+            f"{place}: {cell!r} is not a rank from 1 to {width}. If the row is a total, remove it. "
+            "If the cell means unranked, pass it as unranked=. Otherwise name the ballot's "
+            "columns with columns= and counts=, or pass layout='ranks'."
+        )
 
-    def marks_of(position: int) -> list[Mark]:
-        row = table.rows[position]
-        ranks: list[tuple[int, ...]] = [()] * (len(columns) + 1)
-        for candidate, i in enumerate(columns):
-            if row[i] not in rank_of:
-                raise InputError(
-                    f"{table.where(position, i)}: {row[i]!r} is not a rank from 1 to "
-                    f"{len(columns)}. If it means unranked, pass it as unranked=. Otherwise name "
-                    "the ballot's columns with columns= and counts=, or pass layout='ranks'."
-                )
-            ranks[rank_of[row[i]]] += (candidate,)
+    def marks_of(paper: int) -> list[Mark]:
+        ranks: list[tuple[int, ...]] = [()] * (width + 1)
+        for candidate, cell in enumerate(table.rows[paper]):
+            ranks[rank_of[cell]] += (candidate,)
         while len(ranks) > 1 and not ranks[-1]:
             ranks.pop()
         return [rank[0] if len(rank) == 1 else rank for rank in ranks[1:]]
 
-    return [table.columns[i] for i in columns], marks_of, []
+    noted = sorted(cell for cell in rank_of if cell != without_footnotes(cell) and rank_of[cell])
+    return table.names, marks_of, [f"Footnote marks were ignored, as in {c!r}." for c in noted[:1]]

@@ -78,7 +78,7 @@ def fit(
         raise InputError(f"points must be a power of two, such as 256 or 1024; got {points}.")
     if nu is not None:
         check_nu(nu)
-    districts = Districts(Sheet(data, encoding), Parties.of(parties, reference), others)
+    districts = Districts(Sheet.of(data, encoding), Parties.of(parties, reference), others)
     equations = Equations(formula, districts.parties, districts.sheet)
     districts.check_enough(max(x.shape[1] for x in equations.matrices) + len(parties))
     names = parameter_names(equations, nu is None, unbounded=True)
@@ -101,7 +101,7 @@ def fit(
     )
     blocks: list[Block] = [observed, censored()] if len(partial) else [observed]
     likelihood = Likelihood(blocks, equations.matrices, nu)
-    posterior, error = Posterior(likelihood, prior_mean, precision), 0.0
+    posterior, error = Posterior(likelihood, prior_mean, precision, equations.named), 0.0
     with single_threaded(), progress_bar(None, "Newton steps") as bar:
         mode = posterior.maximise(
             likelihood.pack(coefficients, 0.75 * scatter, 8), max_iter, bar.update

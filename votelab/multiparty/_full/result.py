@@ -85,7 +85,7 @@ class MultipartyFit(Quantities):
     @property
     def params(self) -> pd.Series:
         """Coefficients, named "party: term"; then each ``sigma``, each ``rho`` and ``nu``."""
-        return pd.Series(self._natural(self._mode.point), self._names())
+        return pd.Series(self._equations.named(self._natural(self._mode.point)), self._names())
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of ``params``."""
@@ -93,7 +93,7 @@ class MultipartyFit(Quantities):
         jacobian = np.eye(len(point))
         for j, step in enumerate(1e-6 * np.eye(len(point))[k:], start=k):
             jacobian[:, j] = (self._natural(point + step) - self._natural(point - step)) / 2e-6
-        factor = jacobian @ self._mode.factor
+        factor = self._equations.named((jacobian @ self._mode.factor).T).T.copy()
         if self._likelihood.at_limit(point):
             factor[-1] = np.nan
         return pd.DataFrame(factor @ factor.T, self._names(), self._names())
@@ -106,8 +106,11 @@ class MultipartyFit(Quantities):
     @property
     def unbounded(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of equation 10's parameters, on which priors are placed."""
-        errors = np.linalg.norm(self._mode.factor, axis=1)
-        columns = {"estimate": self._mode.point, "se": np.where(errors > 0, errors, np.nan)}
+        errors = np.linalg.norm(self._equations.named(self._mode.factor.T), axis=0)
+        columns = {
+            "estimate": self._equations.named(self._mode.point),
+            "se": np.where(errors > 0, errors, np.nan),
+        }
         return pd.DataFrame(columns, self._names(unbounded=True))
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
@@ -156,6 +159,7 @@ class MultipartyFit(Quantities):
         check_whole("draws", draws, 2)
         self._check_peak()
         points, weights = self._posterior.importance_sample(self._mode, draws, generator(seed))
+        points = self._equations.named(points)
         mean = weights @ points
         table = self.unbounded.assign(
             exact_mean=mean, exact_sd=np.sqrt(weights @ (points - mean) ** 2)
@@ -179,5 +183,8 @@ class MultipartyFit(Quantities):
             notes.append("The estimates and standard errors include the prior.")
         title = "Additive logistic " + ("normal" if np.isinf(self.nu) else "t")
         return Summary(
-            title, facts, {"Estimates": self._estimates()}, notes + self._districts.notes
+            title,
+            facts,
+            {"Estimates": self._estimates()},
+            notes + self._districts.notes(self._equations.variables),
         )

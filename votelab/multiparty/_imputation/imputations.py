@@ -151,7 +151,11 @@ class Imputations(Summarised):
                 f"Districts where rejection stalled and a Gibbs sampler took over: {stalled}. The "
                 "model finds the constraint improbable there."
             )
-        return notes + self._data.variables.notes + self._data.districts.notes
+        return (
+            notes
+            + self._data.variables.notes
+            + self._data.districts.notes(self._data.variables.covariates)
+        )
 
     def summary(self) -> Summary:
         facts = {

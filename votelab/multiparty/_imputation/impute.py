@@ -12,6 +12,7 @@ from votelab._core.errors import (
     check_whole,
 )
 from votelab._core.parallel import single_threaded
+from votelab._tables.columns import typed_table
 from votelab._tables.files import TableSource
 from votelab._tables.sheet import Sheet
 from votelab.multiparty._imputation.completed import Completed
@@ -98,7 +99,7 @@ def impute(
         check_nu(nu)
     if check is not None and not callable(check):
         raise InputError("check must be a function of (shares, stood).")
-    districts = Districts(Sheet(data, encoding), Parties.of(parties, reference), others)
+    districts = Districts(Sheet.of(data, encoding), Parties.of(parties, reference), others)
     auxiliary = [auxiliary] if isinstance(auxiliary, str) else auxiliary
     variables = Variables(districts, formula, auxiliary, patterns, joint)
     values, predictors, rng = variables.values, variables.predictors, generator(seed)
@@ -117,7 +118,7 @@ def impute(
         completed[:, partial, :size] = drawn.log_ratios.reshape(m, -1, size)
         for model, table in zip(draws.models, completed, strict=True):
             fill_rest(model, table, predictors, variables.n_completed, rng)
-    kept, original = completed[..., : variables.n_completed], districts.sheet.typed()
+    kept, original = completed[..., : variables.n_completed], typed_table(districts.sheet)
     tables = Completed(
         districts, original, formula, variables, ascent.model, nu, problem.ridge, kept
     )

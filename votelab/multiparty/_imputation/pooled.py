@@ -67,7 +67,9 @@ class PooledFit(Quantities):
         self.weights = pd.DataFrame(weights.T, tables[0].index, numbers, copy=True)
         self.inflation = 1 + 2 / (nu + n_variables)
         self.loglik, self.converged = loglik, converged
-        self.estimates = pd.DataFrame(coefficients, numbers, self._equations.names)
+        self.estimates = pd.DataFrame(
+            self._equations.named(coefficients), numbers, self._equations.names
+        )
         self._estimate = Parameters(
             coefficients.mean(axis=0), self._scatters.mean(axis=0), np.array(nu)
         )
@@ -75,11 +77,14 @@ class PooledFit(Quantities):
         m, spare = len(tables), len(tables[0]) - max(x.shape[1] for x in self._equations.matrices)
         between = (1 + 1 / m) * np.atleast_2d(np.cov(coefficients.T))
         self._covariance = self.inflation * covariances.mean(axis=0) + between
-        share = np.diag(between) / np.diag(self._covariance)
+        share = np.diag(self._named(between)) / np.diag(self._named(self._covariance))
         df = 1 / (share**2 / (m - 1) + (spare + 3) / (spare + 1) / spare / (1 - share))
         self.df = pd.Series(df, self._equations.names)
         lost = 1 - (1 - share) * (df + 1) / (df + 3) * (spare + 3) / (spare + 1)
         self.missing_information = pd.Series(lost, self._equations.names)
+
+    def _named(self, covariance: Floats) -> Floats:
+        return self._equations.basis @ covariance @ self._equations.basis.T
 
     @property
     def params(self) -> pd.Series:
@@ -89,11 +94,13 @@ class PooledFit(Quantities):
     @property
     def bse(self) -> pd.Series:
         """Standard errors, from the variance within and between the imputations."""
-        return pd.Series(np.sqrt(np.diag(self._covariance)), self._equations.names)
+        return pd.Series(np.sqrt(np.diag(self.cov_params())), self._equations.names)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of ``params``."""
-        return pd.DataFrame(self._covariance, self._equations.names, self._equations.names)
+        return pd.DataFrame(
+            self._named(self._covariance), self._equations.names, self._equations.names
+        )
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
         margin = stdtrit(self.df, ndtr(z)) * self.bse

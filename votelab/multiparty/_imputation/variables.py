@@ -7,13 +7,9 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, unique_rows
 from votelab._core.errors import InputError
-from votelab._core.linear import dependent_columns
-from votelab._tables.design import (
-    covariates,
-    factor_variables,
-    parse_formula,
-    variables_of,
-)
+from votelab._core.linear import dependent_columns, rebased, steady_basis
+from votelab._tables.design import check_dates, covariates
+from votelab._tables.formula import factor_variables, parse_formula, variables_of
 from votelab.multiparty._model.districts import AMONG_FULL, Districts
 from votelab.multiparty._model.equations import Equations, Formulas, formula_list
 
@@ -40,6 +36,9 @@ class Variables:
         if both := [name for name in names if name in parties.names]:
             raise InputError(f"{both[0]!r} is a party, so it cannot also be a covariate.")
         frame = covariates(sheet, names, complete=False)
+        self.covariates = names
+        for name in auxiliary:
+            check_dates(sheet, name, frame[name])
         self.incomplete = [name for name in names if frame[name].isna().any()]
         for name in self.incomplete:
             if not pd.api.types.is_numeric_dtype(frame[name]):
@@ -100,7 +99,7 @@ class Variables:
                 f"{self.predictor_names[found[0]]!r} is constant, or collinear with other "
                 f"covariates{AMONG_FULL}. Remove it, or merge categories."
             )
-        return matrix[:, kept]
+        return rebased(matrix[:, kept], steady_basis(matrix[:, kept]))
 
     def _patterns(self, districts: Districts) -> list[Floats]:
         """The observed log-ratios of each pattern of contestation, as variables of their own."""

@@ -10,8 +10,9 @@ from scipy.special import softmax
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
+from votelab._tables.columns import check_separators, read_numbers
 from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._tables.sheet import KEEP_TOTALS, Sheet
 
 MAX_PARTIES = 40
 MAX_DISTRICTS = 200_000
@@ -75,26 +76,35 @@ class Districts:
         if both := [name for name in others if name in parties.names]:
             raise InputError(f"{both[0]!r} is in both parties= and others=. Keep it in one.")
         columns = [*parties.names, *others]
-        votes = np.nan_to_num(sheet.numbers(columns, votes=True))
+        votes = np.nan_to_num(read_numbers(sheet, columns, "shares"))
+        votes = votes[sheet.leave_out_totals(votes)]
+        if votes.sum(axis=1).max() > 110:  # not percentages
+            check_separators(sheet, votes, columns)
         for name, column in zip(columns, votes.T, strict=True):
             sheet.refuse(column < 0, name, "the vote is negative. Write 0 if the party was absent.")
         votes, left_out = np.split(votes, [len(parties.names)], axis=1)
         totals = votes.sum(axis=1)
         sheet.refuse(totals == 0, None, f"none of {parties.names} has any votes. Remove the row.")
-        summed = np.isclose(2 * votes, votes.sum(axis=0), rtol=1e-3).all(axis=1) & (len(votes) > 3)
-        sheet.refuse(summed, None, "this row is the sum of the others. Remove the totals.")
+        summed = np.isclose(2 * votes, totals[:, None], rtol=1e-3).all(axis=0)
+        if summed.any() and len(parties.names) > 2 and len(votes) > 3:
+            name = parties.names[summed.argmax()]
+            note = f"Column {name!r} is the sum of the others. If it is a total, it is no party."
+            sheet.log.add(note, doubt=True)
+        if called := sheet.called_total():
+            note = f"Kept as districts, but named like totals: {sheet.describe(called)}."
+            sheet.log.add(f"{note} Remove any that is one. If none is, {KEEP_TOTALS}", doubt=True)
         self.sheet, self.parties = sheet, parties
         self.shares, self.stood = votes / totals[:, None], votes > 0
         self.full = np.asarray(self.stood.all(axis=1))
         self.log_ratios = np.where(self.full[:, None], parties.log_ratios(self.shares), np.nan)
         self._left_out = _left_out(votes, left_out, others)
 
-    @property
-    def notes(self) -> list[str]:
+    def notes(self, covariates: Sequence[str] = ()) -> list[str]:
         counts = zip(self.parties.names, (~self.stood).sum(axis=0), strict=True)
         absences = ", ".join(f"{name} {count:,}" for name, count in counts if count)
         absent = [f"Districts where a party did not stand: {absences}."] if absences else []
-        return [*absent, self._left_out, *self.sheet.notes]
+        roles = {"parties": self.parties.names, "covariates": list(covariates)}
+        return [*absent, self._left_out, *self.sheet.account(roles)]
 
     def check_enough(self, needed: int) -> None:
         if (full := self.full.sum()) < needed:
@@ -133,6 +143,8 @@ def log_ratios(
 
     A ratio is missing where either party did not stand.
     """
-    districts = Districts(Sheet(data), Parties.of(parties, reference))
+    districts = Districts(Sheet.of(data), Parties.of(parties, reference))
     values = districts.parties.log_ratios(districts.shares)
-    return pd.DataFrame(values, districts.sheet.frame.index, districts.parties.equations)
+    table = pd.DataFrame(values, districts.sheet.frame.index, districts.parties.equations)
+    table.attrs["votelab"] = {"notes": districts.notes()}
+    return table

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
+from votelab._core.linear import rebased
 from votelab._tables.design import Design
 from votelab._tables.sheet import NewRows, Sheet
 from votelab.multiparty._model.districts import Parties
@@ -32,7 +35,10 @@ class Equations:
         self._formulas = formula_list(formula, parties)
         self.designs = {text: Design(text, sheet, frame) for text in dict.fromkeys(self._formulas)}
         self.parties, self._index = parties, sheet.frame.index
-        self.matrices = [self.designs[text].matrix for text in self._formulas]
+        self.matrices = self._rebased({text: d.matrix for text, d in self.designs.items()})
+        # From coefficients on those matrices to the ones that the formulas name.
+        self.basis = block_diag(*(self.designs[text].basis for text in self._formulas))
+        self.variables = sorted({name for d in self.designs.values() for name in d.variables})
         self.terms = [
             (party, term)
             for party, text in zip(parties.equations, self._formulas, strict=True)
@@ -46,11 +52,19 @@ class Equations:
             return self._index, self.matrices
         sheet = Sheet.of_new(new)
         matrices = {text: design.apply(sheet) for text, design in self.designs.items()}
-        return sheet.frame.index, [matrices[text] for text in self._formulas]
+        return sheet.frame.index, self._rebased(matrices)
+
+    def _rebased(self, matrices: dict[str, Floats]) -> list[Floats]:
+        return [rebased(matrices[text], self.designs[text].basis) for text in self._formulas]
+
+    def named(self, values: Floats) -> Floats:
+        """Turn the coefficients that lead the last axis into those that the formulas name."""
+        k = len(self.basis)
+        return np.concatenate([rebased(values[..., :k], self.basis.T), values[..., k:]], axis=-1)
 
     def table(self, values: Floats) -> pd.DataFrame:
         """Coefficients as terms by equations."""
         columns: dict[str, dict[str, float]] = {party: {} for party in self.parties.equations}
-        for (party, term), value in zip(self.terms, values, strict=False):
+        for (party, term), value in zip(self.terms, self.named(values), strict=False):
             columns[party][term] = value
         return pd.DataFrame(columns)

@@ -66,7 +66,7 @@ class LogisticT:
         return f"LogisticT(centre={self.centre.round(3).to_dict()}, nu={self.nu:.3g})"
 
     def _distances(self, data: TableSource) -> tuple[Districts, Floats, Floats]:
-        districts = Districts(Sheet(data), self._parties)
+        districts = Districts(Sheet.of(data), self._parties)
         districts.sheet.refuse(~districts.full, None, "a party has no votes. Remove the row.")
         residuals = districts.log_ratios - self._parties.log_ratios(self.centre.to_numpy())
         return districts, *student.distances(residuals, self.scatter.to_numpy())

@@ -24,9 +24,12 @@ class Posterior:
     likelihood: Likelihood
     prior_mean: Floats | float = 0.0
     prior_precision: Floats | float = 0.0
+    named: Callable[[Floats], Floats] = np.asarray  # a linear map to the parameters of the prior
 
     def _log_prior(self, points: Floats) -> Floats:
-        return -(self.prior_precision * (points - self.prior_mean) ** 2).sum(axis=-1) / 2
+        return (
+            -(self.prior_precision * (self.named(points) - self.prior_mean) ** 2).sum(axis=-1) / 2
+        )
 
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
         try:
@@ -34,12 +37,14 @@ class Posterior:
                 value, gradient = self.likelihood.value_and_gradient(point)
         except np.linalg.LinAlgError:  # a trial step went too far
             return -np.inf, point
-        pull = self.prior_precision * (point - self.prior_mean)
+        gap = self.named(point) - self.prior_mean
+        pull = self.named(np.eye(len(point))) @ (self.prior_precision * gap)
         return value + float(self._log_prior(point)), gradient - pull
 
     def _curvature(self, point: Floats, size: int) -> tuple[Floats, Floats]:
         """Eigenvalues and scaled eigenvectors of the first ``size`` parameters' information."""
-        information = np.diag(self.prior_precision + 0 * point) - self.likelihood.hessian(point)
+        slopes = self.named(np.eye(len(point)))
+        information = (slopes * self.prior_precision) @ slopes.T - self.likelihood.hessian(point)
         unit = (np.abs(np.diag(information))[:size] + 1e-300) ** -0.5
         values, vectors = np.linalg.eigh(information[:size, :size] * unit * unit[:, None])
         return values, np.pad(unit[:, None] * vectors, ((0, len(point) - size), (0, 0)))

@@ -41,7 +41,7 @@ def _triangle(parties: Sequence[str], ax: Any) -> Any:
 
 def ternary(data: TableSource, parties: Sequence[str], *, ax: Any = None) -> Any:
     """Draw districts with win lines, coloured by winner. Partly contested ones are crosses."""
-    districts = Districts(Sheet(data), Parties.of(parties))
+    districts = Districts(Sheet.of(data), Parties.of(parties))
     colours = np.array(list(style.colours(parties).values()))[districts.shares.argmax(axis=1)]
     with style.context():
         ax = _triangle(parties, ax)

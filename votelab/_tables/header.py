@@ -1,0 +1,145 @@
+"""Finding the table among a file's rows: titles above it, its header, and notes below it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.errors import InputError
+from votelab._tables.files import check_size
+from votelab._tables.numbers import MARK, cell_text, is_number, is_word, parse
+from votelab._tables.options import Log, Options, some
+
+Row: TypeAlias = list[Any]
+_SAMPLE, _MOST_TITLES, _WIDEST = 60, 25, 200
+_NOTE = re.compile(rf"{MARK}+ ?\S|\w+( \w+)?: \S")
+
+
+def tabulate(
+    rows: Iterator[tuple[int, Row]], height: int, source: str, options: Options, log: Log
+) -> pd.DataFrame:
+    """A frame of the numbered rows below the header, of which there are at most ``height``."""
+    top, filled = [], dict[int, Row]()
+    for number, row in rows:
+        if number > (options.header or 0) - (options.header is True) and (filled or any(row)):
+            top.append((number, row))
+            filled |= {number: row} if any(row) else {}
+            if len(filled) == _SAMPLE:
+                break
+    if not filled:
+        raise InputError(f"{source} is empty{' below that header' * bool(options.header)}.")
+    check_size(1, max(map(len, filled.values())), source)
+    if options.header is False:
+        at, columns = 0, [f"column {j + 1}" for j in range(max(map(len, filled.values())))]
+    else:
+        at = min(filled) if options.header is not None else _guess(filled, options, log)
+        columns = [cell_text(cell) for cell in filled[at]]
+    width, named = len(columns), _reach(columns)
+    check_size(height, width, source)
+    heading = not all(cell.isdecimal() or len(cell) < 2 for cell in columns)
+    cells, labels, short = [], [], []
+    for number, row in chain((pair for pair in top if pair[0] > at), rows):
+        if len(row) != width:
+            if any(row[width:]):
+                raise InputError(
+                    f"{source}, row {number}: {len(row)} cells, but the header (row {at}) has "
+                    f"{width}. Quote any cell that holds the delimiter. If the header is another "
+                    "row, give votelab.read_table the number of rows above it as header=."
+                )
+            short += [number] * (len(row) < named and any(row))
+            row = row[:width] + [""] * (width - len(row))
+        if row == columns and heading:
+            raise InputError(f"{source}, row {number} repeats the header. Remove it.")
+        cells += row
+        labels.append(number)
+    grid = np.array(cells, dtype=object).reshape(-1, width)
+    used = [j for j, name in enumerate(columns) if name or (grid[:, j] != "").any()]
+    frame = pd.DataFrame(grid, np.array(labels, dtype=int), columns, dtype=object, copy=False)
+    frame = _without_notes(frame if len(used) == width else frame.iloc[:, used], options, log)
+    if len(frame) > 2 and not options.voters and frame.index[-1] in short[:1]:
+        log.add(f"Row {short[0]}, the last, has too few cells. Is the file cut short?", doubt=True)
+    return frame
+
+
+def _reach(row: Row) -> int:
+    return max((j + 1 for j, cell in enumerate(row) if cell != ""), default=0)
+
+
+def _size(row: Row) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def _guess(filled: dict[int, Row], options: Options, log: Log) -> int:
+    """Start from the first row with two cells, and move down while a row is more like a header."""
+    rows = {number: row[:_WIDEST] for number, row in filled.items()}
+    numbers = list(rows)
+    at = next((n for n in numbers if _size(rows[n]) > 1), numbers[0])
+    body = [rows[n] for n in numbers if n > at]
+    tally: Counter[int] = Counter()
+    for row in body[len(body) // 2 :]:
+        tally.update({j: is_number(cell) - is_word(cell) for j, cell in enumerate(row)})
+    numeric = [j for j, margin in tally.items() if margin > 0]
+    seen = Counter((j, cell) for row in body for j, cell in enumerate(row))
+
+    def over_numbers(row: Row, test: Any) -> bool:
+        return bool(numeric) and all(j < len(row) and test(row[j]) for j in numeric)
+
+    for above, number in pairwise(numbers[numbers.index(at) :][:_MOST_TITLES]):
+        title, row, gap = rows[at], rows[number], number > above + 1
+        # Names of columns differ from each other, and do not come again below.
+        fresh = all(seen[j, cell] == 1 for j, cell in enumerate(row) if cell != "")
+        fresh = fresh and len(set(row) - {""}) == _size(row) > 1
+        wider = _size(row) > _size(title)
+        if fresh and over_numbers(row, is_word):
+            better = wider or gap or len(numeric) > 1 or not over_numbers(title, is_word)
+        elif over_numbers(row, is_number):  # data, unless years or numbers name the columns
+            if not (gap and _reach(row) > len(title) and _in_order(row)):
+                break
+            better = True
+        else:
+            better = fresh and (wider and _reach(row) > _reach(title))
+            better |= fresh and gap and not numeric and all(map(_names_a_rank, row))
+        at = number if better else at
+    titles = [n for n in numbers if n < at]
+    rivals = [n for n in titles if over_numbers(rows[n], is_word) and n + 1 in rows]
+    for n in titles:
+        remedy = f" If it is the header, pass header={n - 1} to votelab.read_table." * (n in rivals)
+        note = f"Row {n}, above the header, was read as a title.{remedy}"
+        log.add(note, doubt=options.voters or n in rivals)
+    if body and over_numbers(rows[at], is_number) and not _in_order(rows[at]):
+        log.add(
+            f"Row {at} was read as the header, but looks like data. Pass header=False to "
+            f"votelab.read_table if there is none, or header={at - 1} if it is right.",
+            doubt=not options.voters,
+        )
+    return at
+
+
+def _in_order(row: Row) -> bool:
+    values = [parse(str(cell), ".") or 0 for cell in row if is_number(cell)]
+    return all(a < b for a, b in pairwise(values)) and all(v % 1 == 0 for v in values)
+
+
+def _names_a_rank(cell: Any) -> bool:
+    """With no numbers below it, only its own numbering tells a header from a title as wide."""
+    return is_word(cell) and bool(re.search(r"\d", cell))
+
+
+def _without_notes(frame: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+    """Leave out last rows such as "[b] Includes the Speaker" and "Source: the ministry"."""
+    notes, end = list[int](), len(frame)
+    for position in range(len(frame) - 1, max(0, len(frame) - _SAMPLE), -1):
+        first, *rest = row = frame.iloc[position].tolist()
+        if any(row):
+            marked = isinstance(first, str) and _NOTE.match(first) and not all(rest)
+            if not marked or sum(map(is_number, rest)) > 1 or (frame == first).sum(axis=None) > 1:
+                break
+            notes, end = [int(frame.index[position]), *notes], position
+    if notes:
+        doubt = options.voters or any(_size(frame.loc[n].tolist()) > 1 for n in notes)
+        log.add(f"Rows below the table, read as notes and left out: {some(notes)}.", doubt)
+    return frame.iloc[:end]

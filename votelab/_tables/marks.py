@@ -1,0 +1,65 @@
+"""Is 1.234 a little over one, or over a thousand? Weighing what the table says about it."""
+
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from votelab._core.arrays import Floats
+
+# "count": whole, as seats are. "votes": whole as a rule, and only their ratios matter.
+# "shares": a row of votes or of percentages. "percent": at most 100. "any": a covariate.
+Kind = Literal["count", "votes", "shares", "percent", "any"]
+
+
+class Guess(NamedTuple):
+    grouped: bool  # the mark separates thousands
+    doubt: bool
+
+
+class Unclear(NamedTuple):
+    """Columns in which every mark has one to three digits before it, and three after."""
+
+    small: Floats  # the values, if the mark is a decimal one
+    marked: np.ndarray  # which of them have the mark
+
+    @property
+    def plain(self) -> Floats:
+        return self.small[~self.marked & (self.small > 0)]
+
+    @property
+    def looks_grouped(self) -> bool:
+        """Software writes three decimals in every cell, or trims zeros and so varies the length.
+
+        Only separators give 850 beside 1.064, or 85 beside 12.300.
+        """
+        if not len(self.plain) or self.plain.max() >= 10_000:
+            return False
+        ends_in_zero = np.rint(1000 * self.small[self.marked]) % 10 == 0
+        return bool(self.plain.max() > 100 or ends_in_zero.any())
+
+    def by_role(self, kind: Kind) -> Guess | None:
+        """What follows from the columns' role, whatever other columns hold."""
+        totals = np.nansum(self.small, axis=1)
+        if kind == "percent":
+            return Guess(False, False)
+        if kind == "shares" and totals.max() <= 102 and not self.looks_grouped:
+            if np.median(totals) >= 90 or not len(self.plain):  # if all are marked, ratios agree
+                return Guess(bool(np.median(totals) < 50), False)
+            return Guess(True, True)
+        whole_either_way = (self.small[self.marked] % 1 == 0).all() and not len(self.plain)
+        if kind == "any" or (kind == "count" and whole_either_way):
+            return None
+        return Guess(True, bool(self.plain.max(initial=0) >= 10_000))
+
+    def by_context(self, mark: str, elsewhere: Collection[str], delimiter: str) -> Guess:
+        """Follow the column's own look, else other columns' decimal marks, else the delimiter.
+
+        Other columns may hold codes such as 1.1, so any disagreement is a doubt.
+        """
+        strong = [True] * self.looks_grouped + [decimal != mark for decimal in elsewhere]
+        usual = {",": ".", ";": ","}.get(delimiter)
+        weak = [usual != mark] if usual else []
+        grouped = any(strong or weak or [mark == ","])
+        unsupported = not strong and delimiter != ","
+        return Guess(grouped, unsupported or len({*strong, *weak}) > 1)
