@@ -1,25 +1,46 @@
 import hashlib
+import os
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
-from votelab import InputError, datasets
+from votelab import DataWarning, InputError, datasets
 from votelab.datasets._files import Download
 
 HASH = hashlib.sha256(b"votes").hexdigest()
 
 
+class Handler(SimpleHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        trouble = self.server.troubles.pop(0) if self.server.troubles else None
+        if trouble is None:
+            super().do_GET()
+        elif trouble != "hang up":
+            self.send_error(trouble)
+
+
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def troubles():
+    return []
+
+
+@pytest.fixture
+def asked():
+    return []
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch, troubles, asked):
+    monkeypatch.setattr("votelab.datasets._files._PAUSES", (0, 0))
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
     monkeypatch.delenv("VOTELAB_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     (tmp_path / "remote.txt").write_bytes(b"votes")
-    with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    ) as http:
+    with HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as http:
+        http.troubles, http.asked = troubles, asked
         threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{http.server_port}"
         http.shutdown()
@@ -50,3 +71,38 @@ def test_the_local_folder_comes_first_and_is_checked(server, tmp_path, monkeypat
     assert Download("remote.txt", f"{server}/gone", HASH).fetch() == tmp_path / "remote.txt"
     with pytest.raises(InputError, match="not the expected file"):
         Download("remote.txt", f"{server}/gone", "0" * 64).fetch()
+
+
+@pytest.mark.parametrize("trouble", [503, 429, "hang up"])
+def test_a_passing_failure_is_tried_again(server, troubles, trouble):
+    troubles += [trouble] * 2
+    assert Download("x.txt", f"{server}/remote.txt", HASH).fetch().read_bytes() == b"votes"
+
+
+@pytest.mark.parametrize(("status", "tries"), [(404, 1), (403, 1), (500, 3)])
+def test_a_lasting_failure_gives_the_status(server, troubles, asked, status, tries):
+    troubles += [status] * 5
+    with pytest.raises(datasets.DataUnavailableError, match=f"HTTP {status}"):
+        Download("x.txt", f"{server}/remote.txt", HASH).fetch()
+    assert len(asked) == tries
+
+
+def test_a_file_saved_by_hand_with_the_wrong_hash(server, tmp_path):
+    (tmp_path / "cache").mkdir()
+    (saved := tmp_path / "cache" / "x.txt").write_bytes(b"<html>")
+    with pytest.raises(datasets.DataUnavailableError, match=r"x\.txt has the wrong hash.*HTTP 404"):
+        Download("x.txt", f"{server}/gone", HASH).fetch()
+    assert saved.read_bytes() == b"<html>"
+    with pytest.warns(DataWarning, match="wrong hash.*downloaded again"):
+        assert Download("x.txt", f"{server}/remote.txt", HASH).fetch().read_bytes() == b"votes"
+
+
+@pytest.mark.parametrize("umask", [0o022, 0o002, 0o077])
+def test_a_download_follows_the_umask(server, tmp_path, umask):
+    before = os.umask(umask)
+    try:
+        (tmp_path / "plain").touch()
+        path = Download("x.txt", f"{server}/remote.txt", HASH).fetch()
+    finally:
+        os.umask(before)
+    assert path.stat().st_mode == (tmp_path / "plain").stat().st_mode

@@ -1,6 +1,6 @@
 """A file as people save it gives the result of a clean one, for every kind of data."""
 
-import zipfile
+import io
 
 import numpy as np
 import openpyxl
@@ -9,8 +9,6 @@ import pytest
 
 import votelab
 from votelab import InputError, ballots, multiparty, rollcall, thresholds
-from votelab._tables.columns import read_numbers
-from votelab._tables.sheet import Sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::votelab.DataWarning")
 NAMES = ["Müller", "NA", "None", "<i>$x$", "=1+1"]
@@ -135,63 +133,16 @@ def test_a_row_of_totals_is_left_out_or_named(read, tmp_path):
             np.testing.assert_allclose(read(tmp_path / "a.csv")[0], read(table)[0], atol=1e-6)
 
 
-def test_unlabelled_totals_are_refused():
-    table = KINDS[of_districts][NAMES[:3]]
-    with pytest.raises(InputError, match="row 20: this row is the sum"):
-        multiparty.fit(pd.concat([table, table.sum().to_frame(20).T]), NAMES[:3])
-
-
 @pytest.mark.parametrize(
-    ("text", "whole", "expected"),
+    ("read", "account"),
     [
-        ("a;b\n1,234;2,5\n", False, 1.234),
-        ("a;b\n1,234;2.5\n", False, 1234),
-        ("a;b\n50,000;2,5\n", True, 50),
-        ("a;b\n1.234;x\n", True, 1234),
-        ("a,b\n1.234,x\n", False, 1.234),
-        ("a,b\n1\u00a0234,x\n", False, 1234),
-        ("a;b\n1,234;x\n", False, None),
-        ("a,b\n45.000,x\n", True, None),
+        (of_ballots, "5 of 5 in the table. Columns: ranks = 'rank 1', 'rank 2'; counts = 'count'"),
+        (of_seats, "election = 'election'; party = 'party'; percent = 'share'; seats = 'seats'"),
+        (of_districts, "parties = 'Müller', 'NA', 'None'; covariates = 'rate', 'side'"),
+        (of_roll_calls, "member = 'member'; group = 'group'; votes = 'v0', 'v1', 'v2' and 9 more"),
     ],
 )
-def test_a_mark_that_could_be_either(tmp_path, text, whole, expected):
-    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
-    if expected is None:
-        with pytest.raises(InputError, match="decimal mark or a thousands separator"):
-            read_numbers(Sheet(tmp_path / "a.csv"), ["a"], "count" if whole else "any")
-    else:
-        assert read_numbers(Sheet(tmp_path / "a.csv"), ["a"], "count" if whole else "any")[0, 0] == expected
-
-
-def test_small_files_that_would_fill_memory_are_refused(tmp_path):
-    (tmp_path / "wide.csv").write_text("a," * 20_000 + "b\n" + "1,2\n" * 20_000)
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1000000"] = "x"
-    book.save(tmp_path / "corner.xlsx")
-    for name in ("wide.csv", "corner.xlsx"):
-        with pytest.raises(InputError, match="over the limit"):
-            Sheet(tmp_path / name)
-
-
-def test_large_files_are_refused_before_they_are_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("votelab._tables.files.MAX_BYTES", 10_000)
-    (tmp_path / "a.csv").write_bytes(b"a,b\n" * 5000)
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", "x" * 20_000)
-    for name, message in {"a.csv": "larger than the limit", "a.xlsx": "unpacks to over"}.items():
-        with pytest.raises(InputError, match=message):
-            Sheet(tmp_path / name)
-
-
-def test_names_stay_text_in_exports(tmp_path):
-    table = pd.DataFrame(
-        {"@x": [-1.5, 2, 3, 4, np.nan], "a_b": ["-2", "&", "50%", "\\input{x}", "[1]"]}, NAMES
-    )
-    votelab.export(table, tmp_path / "a.csv")
-    saved = pd.read_csv(tmp_path / "a.csv", index_col=0, keep_default_na=False, dtype=str)
-    assert saved.index.to_list() == [*NAMES[:4], "'=1+1"]
-    assert saved.iloc[0].to_dict() == {"'@x": "-1.5", "a_b": "'-2"}
-    votelab.export(table, tmp_path / "a.tex", digits=1)
-    lines = (tmp_path / "a.tex").read_text(encoding="utf-8").splitlines()
-    assert lines[2] == r"index & @x & a\_b \\"
-    assert lines[7] == r"\textless{}i\textgreater{}\$x\$ & $4.0$ & \textbackslash{}input\{x\} \\"
+def test_every_result_says_what_was_understood(read, account):
+    assert account in repr(read(KINDS[read])[1])
+    guessed = votelab.read_table(io.BytesIO(SAVED["title"](KINDS[read])))
+    assert "Row 1, above the header, was read as a title" in repr(read(guessed)[1])

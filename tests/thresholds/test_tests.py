@@ -121,6 +121,7 @@ def test_predictive_p_value_tells_a_wrong_model_from_a_right_one(votes):
     assert thresholds.predictive_pvalue(fit, 1000) > 0.05
 
 
+@pytest.mark.filterwarnings("ignore:Row .* in election:votelab.DataWarning")  # in 1 of 100
 def test_classification_and_the_cube_law(votes):
     samples = [System(-5, 1, 3).simulate(votes, 600, seed=seed) for seed in range(100)]
     cubes = [thresholds.fit(sample, percent="percent") for sample in samples]

@@ -1,6 +1,7 @@
 """Reading a sheet's columns as numbers, labels or covariates."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -149,20 +150,21 @@ def _unclear(columns: list[_Cells], mark: str) -> Unclear:
     return Unclear(small, np.abs(large) > np.abs(small))
 
 
-def _elsewhere(sheet: Sheet) -> set[str]:
-    """The decimal marks that the first rows of some column leave in no doubt."""
+def _elsewhere(sheet: Sheet) -> Counter[str]:
+    """What each column uses a mark for, in its first rows. A certain separator counts twice."""
     if sheet.marks is None:
-        sheet.marks = set()
+        sheet.marks = Counter()
         for _, column in sheet.frame.iloc[:2000, :500].items():
             cells = _Cells(sheet, column)
             marks = possible_marks(cells.texts)
-            written = {found[1] for cell in cells.texts if (found := _UNCLEAR.search(cell))}
-            if len(marks) == 1:
-                sheet.marks.add(marks[0])
-            elif marks and len(written) == 1:
-                with suppress(InputError):
-                    if _unclear([cells], mark := written.pop()).looks_grouped:
-                        sheet.marks.add(".,".replace(mark, ""))
+            written = {mark for cell in cells.texts for mark in _UNCLEAR.findall(cell)}
+            for mark in written if len(marks) == 1 else ():
+                sheet.marks.update(
+                    [f"{mark} decimal"] if mark in marks else [f"{mark} thousands"] * 2
+                )
+            with suppress(InputError):
+                if len(marks) > len(written) == 1 and _unclear([cells], *written).looks_grouped:
+                    sheet.marks[f"{min(written)} thousands"] += 1
     return sheet.marks
 
 

@@ -75,7 +75,7 @@ class Design:
         for factor in factors_of(formula):
             if re.search(r"\bC\(", factor.expr):
                 self._coded |= factor_variables(factor, sheet)
-            elif "*" in factor.expr:
+            elif "*" in factor.expr and not re.search("[&|~]", factor.expr):
                 self._multiplied |= factor_variables(factor, sheet)
         for name in frame:
             if name not in self._coded:
@@ -138,8 +138,8 @@ class Design:
 
     def _build(self, make: Callable[..., Any], frame: pd.DataFrame, sheet: Sheet) -> Any:
         # Whole numbers would wrap round in silence once a product passes 2**63.
-        large = [n for n in self._multiplied - self._coded if frame[n].dtype == int]
-        frame = frame.astype({name: float for name in large if frame[name].abs().max() > 20})
+        whole = [n for n in self._multiplied - self._coded if frame[n].dtype == int]
+        frame = frame.astype(dict.fromkeys(whole, float))
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)

@@ -74,10 +74,10 @@ def _size(row: Row) -> int:
 
 
 def _guess(filled: dict[int, Row], options: Options, log: Log) -> int:
-    """Start from the first row with two cells, and move down while a row is more like a header."""
+    """From the first row that spans two cells, move down while a row is more like a header."""
     rows = {number: row[:_WIDEST] for number, row in filled.items()}
     numbers = list(rows)
-    at = next((n for n in numbers if _size(rows[n]) > 1), numbers[0])
+    at = next((n for n in numbers if _reach(rows[n]) > 1), numbers[0])
     body = [rows[n] for n in numbers if n > at]
     tally: Counter[int] = Counter()
     for row in body[len(body) // 2 :]:
@@ -110,7 +110,8 @@ def _guess(filled: dict[int, Row], options: Options, log: Log) -> int:
         remedy = f" If it is the header, pass header={n - 1} to votelab.read_table." * (n in rivals)
         note = f"Row {n}, above the header, was read as a title.{remedy}"
         log.add(note, doubt=options.voters or n in rivals)
-    if body and over_numbers(rows[at], is_number) and not _in_order(rows[at]):
+    over = [rows[at][j] for j in numeric if j < len(rows[at])]
+    if not any(map(is_word, over)) and not _in_order(over):
         log.add(
             f"Row {at} was read as the header, but looks like data. Pass header=False to "
             f"votelab.read_table if there is none, or header={at - 1} if it is right.",

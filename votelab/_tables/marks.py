@@ -1,6 +1,6 @@
 """Is 1.234 a little over one, or over a thousand? Weighing what the table says about it."""
 
-from collections.abc import Collection
+from collections import Counter
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -52,14 +52,22 @@ class Unclear(NamedTuple):
             return None
         return Guess(True, bool(self.plain.max(initial=0) >= 10_000))
 
-    def by_context(self, mark: str, elsewhere: Collection[str], delimiter: str) -> Guess:
-        """Follow the column's own look, else other columns' decimal marks, else the delimiter.
+    def by_context(self, mark: str, elsewhere: Counter[str], delimiter: str) -> Guess:
+        """Follow the column's own look, else other columns, else the delimiter.
 
-        Other columns may hold codes such as 1.1, so any disagreement is a doubt.
+        ``elsewhere`` tallies what columns use a mark for, as in ". decimal" or ", thousands". A
+        decimal may be only a code such as 1.1, so any disagreement is a doubt.
         """
-        strong = [True] * self.looks_grouped + [decimal != mark for decimal in elsewhere]
+        other = ".,".replace(mark, "")
+        grouped = (
+            self.looks_grouped or elsewhere[f"{mark} thousands"] or elsewhere[f"{other} decimal"]
+        )
+        decimal = elsewhere[f"{mark} decimal"] or elsewhere[f"{other} thousands"]
         usual = {",": ".", ";": ","}.get(delimiter)
-        weak = [usual != mark] if usual else []
-        grouped = any(strong or weak or [mark == ","])
-        unsupported = not strong and delimiter != ","
-        return Guess(grouped, unsupported or len({*strong, *weak}) > 1)
+        if not grouped and not decimal:
+            return Guess(mark != (usual or "."), delimiter != ",")
+        settled = elsewhere[f"{mark} thousands"] > 1
+        against_delimiter = usual is not None and (usual == mark) == bool(grouped)
+        return Guess(
+            bool(grouped), bool(grouped and decimal) or (against_delimiter and not settled)
+        )

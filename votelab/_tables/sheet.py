@@ -1,6 +1,7 @@
 """A user's table: where its rows and columns are, and which rows are left out."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, TypeAlias
@@ -38,7 +39,7 @@ class Sheet:
         self.log, self.delimiter = Log(), ""
         self.codes: dict[str, pd.Series] = {}  # behind Stata's value labels
         self.dashes: list[str] = []  # columns whose only gaps were dashes in the file
-        self.marks: set[str] | None = None  # the decimal marks seen anywhere, once they are sought
+        self.marks: Counter[str] | None = None  # how points and commas are used, once that is asked
         self.as_text = False
         if isinstance(source, pd.DataFrame):
             self.source, self.frame = "The table", source

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -80,8 +81,7 @@ def read_r(file: File, content: bytes, encoding: str | None) -> pd.DataFrame:
             )
         except UserWarning as error:
             raise InputError(f"{file.name} cannot be decoded. Pass the right encoding=.") from error
-        objects = found if isinstance(found, dict) else {"": found}
-        tables = {str(k): _frame(v) for k, v in objects.items() if getattr(v, "ndim", 0) == 2}
+        tables = dict(_tables(found, ""))
     return tables[choose(list(tables), file.part, file.name, "table")]
 
 
@@ -89,7 +89,11 @@ def _dates(unit: str, values: Any, _: Any) -> Any:
     return pd.to_datetime(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan), unit=unit).array
 
 
-def _frame(table: Any) -> pd.DataFrame:
-    """A data frame, or a matrix with or without names."""
-    frame = pd.DataFrame(table.to_pandas() if hasattr(table, "to_pandas") else table)
-    return frame.rename(columns=str).rename_axis(index=None, columns=None)
+def _tables(found: Any, name: str, depth: int = 0) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Data frames and matrices, among the file's objects or in a named list of them."""
+    if isinstance(found, dict) and depth < 2:
+        for key, part in found.items():
+            yield from _tables(part, f"{name}${key}".lstrip("$"), depth + 1)
+    elif getattr(found, "ndim", 0) == 2:
+        frame = pd.DataFrame(found.to_pandas() if hasattr(found, "to_pandas") else found)
+        yield name, frame.rename(columns=str).rename_axis(index=None, columns=None)

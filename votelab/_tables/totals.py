@@ -17,6 +17,7 @@ WORDS = re.compile(
     re.IGNORECASE,
 )
 _SURE, _POSSIBLE, _MOST_LEVELS = 1e-4, 1e-2, 6
+_MANY_SEATS = 50 * 1000  # in thousandths; of so many, a party seldom wins exactly half
 
 
 def find_totals(
@@ -116,17 +117,30 @@ def _of_groups(
     values, groups = values[rows], groups[rows]
     filled, sizes = np.nan_to_num(values), np.bincount(groups)
     rest = np.column_stack([np.bincount(groups, x)[groups] - x for x in filled.T])
-    equal = np.isnan(values) | (np.abs(filled - rest) <= 1e-3 * rest)
-    near = (equal | ((rest <= filled) & (filled <= 1.25 * rest))).all(axis=1)
+    excess = np.nan_to_num(values - rest) / np.maximum(rest, 1)
+    candidates = np.flatnonzero(
+        ((excess > -0.005) & (excess < 0.25)).all(axis=1) & (sizes[groups] > 2)
+    )
+    # A table that gives totals gives them for every election, where luck would pick a few.
+    usual = 2 * len(candidates) >= (sizes > 2).sum()
     order, ends = np.argsort(groups, kind="stable"), sizes.cumsum()
-    for k in np.flatnonzero(near & (sizes[groups] > 2)):
+    for k in candidates:
         members = order[ends[groups[k]] - sizes[groups[k]] : ends[groups[k]]]
         row, parts = int(rows[k]), filled[members[members != k]]
-        if equal[k].all() and len(parts) > 2:
-            # A large party comes first, or last only in a list that rises.
-            out_of_place = k == members[-1] and (np.diff(parts.sum(axis=1)) < 0).any()
-            yield row, bool(out_of_place or not _round_half(values[k]) or named(row))
-        elif equal[k].all():
-            yield row, _chance(values[k], parts) < 10 * _SURE or named(row)
-        elif len(parts) > 2 and (not majorities or (filled[k] == rest[k]).any()):
-            yield row, named(row)
+        exact, close = excess[k] == 0, bool((excess[k] < 0.005).all())
+        # A large party comes first, or last only in a list that rises.
+        out_of_place = k == members[-1] and bool((np.diff(parts.sum(axis=1)) < 0).any())
+        if named(row) or (
+            exact.all()
+            and len(sizes) * _chance(values[k], parts) < _SURE
+            and not _round_half(values[k])
+        ):
+            yield row, True
+        elif usual and exact.all():
+            yield row, len(parts) > 2 and (out_of_place or not _round_half(values[k]))
+        elif usual and len(parts) > 2 and not majorities:
+            yield row, close
+        elif usual and len(parts) > 2 and (filled[k, exact] >= _MANY_SEATS).any():
+            yield row, close and out_of_place
+        elif usual and len(parts) > 2 and exact.any() and out_of_place:
+            yield row, False

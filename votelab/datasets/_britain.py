@@ -1,7 +1,5 @@
 """British constituency results."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -79,7 +77,7 @@ def england_1955_1992() -> pd.DataFrame:
     Source: House of Commons Library, CBP-8647 (Open Parliament Licence), through the R package
     britpol (GPL-3 or later).
     """
-    table = _read_r(_HISTORY)
+    table = _HISTORY.table()
     date = pd.to_datetime(table["date"], unit="D")
     table["election"] = date.dt.strftime("%Y").mask(date.dt.year == 1974, date.dt.strftime("%Y %b"))
     english = ~table["region"].isin(["Scotland", "Wales", "Northern Ireland"])
@@ -135,13 +133,4 @@ def census_2011() -> pd.DataFrame:
     Source: the 2011 census, through the R package parlitools (MIT). The census offices' own terms
     were not verified.
     """
-    return _read_r(_CENSUS).rename(columns={"ons_const_id": "code"}).set_index("code")
-
-
-def _read_r(download: Download) -> pd.DataFrame:
-    import rdata  # slow to import
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")
-        (table,) = rdata.read_rda(download.fetch()).values()
-    return table.rename(columns=str)
+    return _CENSUS.table().rename(columns={"ons_const_id": "code"}).set_index("code")

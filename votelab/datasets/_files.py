@@ -1,14 +1,20 @@
 """Where data files are: embedded with the package, or downloaded against a pinned hash."""
 
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import pooch
+import requests
 
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError, warn
+from votelab._tables.files import load
+from votelab._tables.sheet import Sheet
 
 _TIMEOUT = (4, 30)  # seconds to connect, and between bytes
+_PAUSES = (0.5, 1.5)  # seconds before each further try
 
 
 class DataUnavailableError(InputError):
@@ -34,18 +40,54 @@ class Download:
         if folder and (local := Path(folder).expanduser() / self.name).is_file():
             if pooch.file_hash(str(local)) != self.sha256:
                 raise InputError(
-                    f"{local} is not the expected file: its SHA-256 is not {self.sha256}. "
+                    f"{local} is not the expected file, but has the wrong hash: its SHA-256 is not "
+                    f"{self.sha256}. "
                     f"Replace it with {self.url}"
                 )
             return local
-        cache = pooch.os_cache("votelab")
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+        saved = pooch.os_cache("votelab") / self.name
+        wrong = ""
+        if saved.is_file():
+            if pooch.file_hash(str(saved)) == self.sha256:
+                return saved
+            wrong = f"{saved} has the wrong hash: its SHA-256 is not {self.sha256}. "
         try:
-            path = pooch.retrieve(self.url, self.sha256, self.name, cache, downloader=downloader)
+            pooch.retrieve(self.url, self.sha256, self.name, saved.parent, downloader=_download)
         except (OSError, ValueError) as error:
-            cause = "it has the wrong hash" if type(error) is ValueError else type(error).__name__
             raise DataUnavailableError(
-                f"Could not download {self.name} ({cause}). Save {self.url} as "
-                f"{cache / self.name}, or under that name in the folder that VOTELAB_DATA names."
+                f"{wrong}Could not download {self.name} ({_cause(error)}). Save {self.url} as "
+                f"{saved}, or under that name in the folder that VOTELAB_DATA names."
             ) from None
-        return Path(path)
+        if wrong:
+            warn(f"{wrong}It was downloaded again.", DataWarning)
+        return saved
+
+    def table(self, name: str | None = None) -> pd.DataFrame:
+        """A table in an R file, with R's own types."""
+        return Sheet(load(self.fetch(), name)).frame
+
+
+def _download(url: str, path: str, _: object) -> None:
+    Path(path).unlink()  # pooch's temporary file is private, and a new one follows the umask
+    for pause in (*_PAUSES, None):
+        try:
+            return pooch.HTTPDownloader(timeout=_TIMEOUT)(url, path, None)
+        except requests.RequestException as error:
+            if pause is None or not _may_pass(error):
+                raise
+            time.sleep(pause)
+
+
+def _may_pass(error: requests.RequestException) -> bool:
+    """A busy server or a dropped line. With no route at all, more tries would only add waiting."""
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return error.response.status_code in (408, 429) or error.response.status_code >= 500
+    return not isinstance(error, requests.ConnectTimeout | requests.exceptions.SSLError)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"HTTP {error.response.status_code} {error.response.reason}"
+    if type(error) is ValueError:
+        return "what arrived has the wrong hash"
+    return getattr(error, "strerror", None) or type(error).__name__

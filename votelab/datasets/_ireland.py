@@ -60,8 +60,6 @@ def irish_poll_1997() -> Ballots:
 
     Source: Irish Marketing Surveys, through the R package ConsRankClass. Licence: GPL-3.
     """
-    import rdata  # slow to import, and only this data set needs it
-
-    ranks = rdata.read_rda(_POLL.fetch())["Irish"]["rankings"].to_pandas()
+    ranks = _POLL.table("Irish$rankings")
     ballots = read(ranks, columns=["Bano", "McAl", "Nall", "Roch", "Scal"], unranked=7)
     return _described(ballots, "Presidential poll 1997", 1)

@@ -59,7 +59,8 @@ def read_rows(sheet: Sheet, columns: Columns) -> tuple[Rows, dict[str, Any]]:
         columns.votes
         or np.bincount(rows["group"], np.nan_to_num(rows["votes"])).max() > MOST_PERCENT
     ):
-        values = np.column_stack([rows["votes"], rows["seats"]])
+        # A total of votes may have a blank, a dash or a zero for its seats.
+        values = np.column_stack([rows["votes"], np.where(rows["seats"], rows["seats"], np.nan)])
         stay = sheet.leave_out_totals(values, rows["group"], majorities=True)
         rows = {key: values[stay] for key, values in rows.items()}
     rows["position"] = np.arange(len(sheet))

@@ -21,7 +21,7 @@ from votelab.thresholds._model import edges, expected_shares, threshold_moments
 
 # Likelihood ratios, times the number of rows that could have had them. A party with no seat that
 # outpolls a winner has only one way to be extreme, so it needs less.
-_WILD, _WILD_IF_SEATLESS = 0.005, 0.05
+_WILD, _WILD_IF_SEATLESS = 0.005, 0.02
 _UNLIKELY, _FAR = 0.05, 1.0  # a ratio, and a move of the threshold in points
 _AS_GOOD = 2.0  # two explanations whose surprises are this close cannot be told apart
 _MOST_FOUND, _SHORTLIST, _MOST_CELLS = 5, 3, 2_000_000
@@ -88,6 +88,8 @@ def _judge(
             yield _Verdict(surprise, mask, fit, "lowers the threshold")
         elif mask.sum() == 1 and n_rows * ratio < (_WILD if won else _WILD_IF_SEATLESS):
             yield _Verdict(surprise, mask, fit, "improbable")
+        elif not won and ratio < _UNLIKELY:  # not enough alone, but a rival explanation
+            yield _Verdict(surprise, mask, fit, "")
 
 
 def _blame(elections: Elections, verdicts: Iterator[_Verdict]) -> list[_Verdict]:
@@ -98,11 +100,13 @@ def _blame(elections: Elections, verdicts: Iterator[_Verdict]) -> list[_Verdict]
     ranked = sorted(verdicts, key=lambda verdict: -verdict.surprise)
     close = [v for v in ranked if v.surprise > ranked[0].surprise - _AS_GOOD]
     losers = [v for v in close if not elections.seats[v.mask].any()][:1]
-    winners = [v for v in close if v.reason != "improbable"][:1]
+    winners = [v for v in close if v.reason == "lowers the threshold"][:1]
     if not (losers and winners):
-        return ranked[:1]
+        return [verdict for verdict in ranked if verdict.reason][:1]
     tiny = elections.percent[winners[0].mask].max() < elections.percent[losers[0].mask].max() / 2
-    return winners + losers if tiny else losers
+    if tiny:
+        return winners + [verdict for verdict in losers if verdict.reason]
+    return [losers[0]._replace(reason="improbable")]
 
 
 def _expected(elections: Elections, params: Floats) -> Floats:
@@ -187,7 +191,7 @@ def unusual_notes(table: pd.DataFrame, threshold: float) -> list[str]:
         won = f"{row['seats']} seat{'s' * (row['seats'] != 1)} on {row['percent']:.2f}% of the vote"
         cause = f"winning {won} holds the threshold down"
         if row["reason"] == "improbable":
-            cause = f"winning {won} is wildly improbable: the rest predict {row['expected']:.1f}"
+            cause = f"winning {won} is improbable: the rest predict {row['expected']:.1f}"
         remedy = "If the threshold does not bind it, as with a minority, name it in exempt=."
         if row["reason"] == "improbable" and row["seats"] < row["expected"]:
             remedy = (
