@@ -18,7 +18,7 @@ CALLS = {
 }
 LARGEST = {"districts": 200_000, "seats": 200_000}  # near their limits; otherwise a million
 TIMER = """
-import resource, sys, time, warnings
+import sys, time, warnings
 from votelab import ballots, multiparty, rollcall, thresholds
 warnings.simplefilter("ignore")
 path, times = sys.argv[1], []
@@ -26,7 +26,7 @@ for _ in range(3):
     start = time.perf_counter()
     {call}
     times.append(time.perf_counter() - start)
-print(sorted(times)[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+print(sorted(times)[1])
 """
 
 
@@ -51,8 +51,7 @@ def simulated(kind: str, n: int) -> pd.DataFrame:
 
 def measure(package: Path, call: str, path: Path) -> str:
     command = [sys.executable, "-c", TIMER.format(call=call), path]
-    seconds, memory = map(float, subprocess.check_output(command, cwd=package).split())
-    return f"{seconds:6.2f} s {memory:.2f} GB"
+    return f"{float(subprocess.check_output(command, cwd=package)):6.2f} s"
 
 
 def main() -> None:

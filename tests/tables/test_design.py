@@ -111,6 +111,7 @@ def test_powers_bind_as_in_r(term, expected):
         ("I(x ^ flag)", "a power or an either-or"),
         ("x + one", "one has only one value"),
         ("c.x#c.x", "x:z for x#z"),
+        ("I(1e200 * x)", "too large"),
         ("i.side", r"C\(x\) for i.x"),
         ("factor(side)", r"C\(x\) for i.x"),
         ("x + I(2 * x + 1e9)", "collinear"),

@@ -55,8 +55,9 @@ def roll_call_table(rng):
 
 
 def of_roll_calls(source):
-    table = rollcall.defections(source, keep="age").table.rename(columns=str.lower)
-    return table[["age", "defect"]].astype(float).assign(name=table["member"].map(hash))
+    table = rollcall.defections(source, keep="age").table
+    ages = pd.to_numeric(table.iloc[:, -1], errors="coerce")
+    return np.column_stack([table["member"].map(hash), table["defect"], ages]).astype(float)
 
 
 READERS = {

@@ -254,6 +254,8 @@ def test_small_files_that_would_fill_memory_are_refused():
     for source in (wide, workbook(one={"A1": "x", "XFD1000000": "x"})):
         with pytest.raises(InputError, match="over the limit"):
             read_table(source)
+    with pytest.raises(InputError, match="only 2 cells are filled"):
+        read_table(workbook(one={"A1": "x", "CA1000000": "x"}))
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,6 @@ def _rows(text: str, height: int, delimiter: str, source: str) -> Iterator[tuple
             if reader.line_num == height and row[-1].endswith("\n"):
                 raise csv.Error("a quote that opens on this row or above is never closed")
             # Interning keeps a million rows of repeated cells small.
-            yield reader.line_num, [sys.intern(cell.strip()) for cell in row]
+            yield reader.line_num, list(map(sys.intern, map(str.strip, row)))
     except csv.Error as error:
         raise InputError(f"{source}, row {reader.line_num}: {error}. Check its quotes.") from error

@@ -154,4 +154,5 @@ class Design:
         matrix = table.to_numpy(dtype=float)
         for name, column in zip(table.columns, matrix.T, strict=True):
             sheet.refuse(~np.isfinite(column), name, "the formula gives no finite value.")
+            sheet.refuse(np.abs(column) > 1e100, name, "the value is too large. Correct it.")
         return matrix

@@ -219,15 +219,15 @@ class Sheet:
     def _cells(self, row: int) -> list[Any]:
         return [self.frame.index[row], *self.frame.iloc[row].tolist()]
 
-    def called_total(self) -> list[int]:
+    def called_total(self, besides: Sequence[Any]) -> list[int]:
         """Rows with a word for a total in them. Among percentages, no sum gives these away."""
-        called = np.zeros(len(self), dtype=bool)
-        for position in range(min(len(self.headings), 200) * self.options.totals):
+        called, skip = np.zeros(len(self), dtype=bool), set(map(self.position, besides))
+        for position in set(range(len(self.headings))) - skip if self.options.totals else ():
             column = self.at(position)
             if not pd.api.types.is_numeric_dtype(column):
-                words = {cell for cell in column.tolist() if isinstance(cell, str)}
-                found = [cell for cell in words if not cell.isdecimal() and WORDS.search(cell)]
-                called |= column.isin(found).to_numpy() if found and len(words) > 3 else False
+                names = {cell for cell in column.tolist() if isinstance(cell, str)}
+                if len(names) > 3 and (found := list(filter(WORDS.search, names))):
+                    called |= column.isin(found).to_numpy()
         return np.flatnonzero(called).tolist()
 
     def is_called_total(self, row: int) -> bool:

@@ -85,7 +85,7 @@ def arrange(sheet: Sheet, rows: Rows, roles: dict[str, Any]) -> Elections:
     for name, group in groups(rows, rows["election"]):
         place, votes, seats = f"{sheet.source}, election {name!r}", group["votes"], group["seats"]
         listed = np.flatnonzero(~group["other"] & ~group["exempt"] & (votes > 0))
-        _check_repeats(sheet, name, {key: x[listed] for key, x in group.items()}, roles)
+        _check_repeats(sheet, name, group["party"][listed], group["position"][listed], roles)
         if not seats[listed].any():
             raise InputError(
                 f"{place}: no listed party won a seat. Correct its label, or remove it."
@@ -151,13 +151,15 @@ def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
             sheet.log.add(note, doubt=True)
 
 
-def _check_repeats(sheet: Sheet, election: Any, group: Rows, roles: dict[str, Any]) -> None:
-    names = pd.Index(group["party"])
-    if not names.has_duplicates:
+def _check_repeats(
+    sheet: Sheet, election: Any, parties: np.ndarray, positions: Ints, roles: dict[str, Any]
+) -> None:
+    if len(set(parties.tolist())) == len(parties):
         return
+    names = pd.Index(parties)
     first, repeated = int(names.duplicated().argmax()), names[names.duplicated()].nunique()
     message = (
-        f"{sheet.where(group['position'][first])}: {group['party'][first]!r} appears twice in "
+        f"{sheet.where(positions[first])}: {names.tolist()[first]!r} appears twice in "
         f"election {election!r}. If those are two elections, give each its own label. Otherwise "
         "add its rows together, or rename one."
     )

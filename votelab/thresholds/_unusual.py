@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import gammaln, ndtr, xlog1py, xlogy
 
 from votelab._core.arrays import Floats
-from votelab.thresholds._climb import refit
+from votelab.thresholds._climb import newton, refit
 from votelab.thresholds._elections import Elections
 from votelab.thresholds._likelihood import Evidence, Prior, evaluate
 from votelab.thresholds._model import edges, expected_shares, threshold_moments
@@ -24,7 +24,8 @@ from votelab.thresholds._model import edges, expected_shares, threshold_moments
 _WILD, _WILD_IF_SEATLESS = 0.005, 0.02
 _UNLIKELY, _FAR = 0.05, 1.0  # a ratio, and a move of the threshold in points
 _AS_GOOD = 2.0  # two explanations whose surprises are this close cannot be told apart
-_MOST_FOUND, _SHORTLIST, _MOST_CELLS = 5, 3, 2_000_000
+_MOST_FOUND, _SHORTLIST = 5, 3
+_MANY_CELLS, _MOST_CELLS = 5_000, 500_000
 COLUMNS = [
     "election",
     "party",
@@ -74,7 +75,10 @@ def _judge(
         return
     variants = _without(elections, np.array(suspects))[0]
     evidence = Evidence.of(variants, variants.seats)
-    fits = refit(evidence, prior)
+    if elections.percent.size > _MANY_CELLS:  # one row cannot raise another peak, so start here
+        fits = newton(evidence, np.tile(params, (len(suspects), 1)), prior, 100).params
+    else:
+        fits = refit(evidence, prior)
     gains = evaluate(evidence, fits, prior).value
     gains -= evaluate(Evidence.of(elections), params[None], prior).value[0]
     before, n_rows = threshold_moments(*params[:2])[0], (elections.percent > 0).sum()
@@ -176,7 +180,7 @@ def _suspects(
         groups.append(cells[low].tolist())
     suspects += [np.isin(cells, own) for own in groups]
     suspects = [mask for mask in suspects if ((percent > 0) & ~mask).any(axis=1).all()]
-    return suspects[: max(1, _MOST_CELLS // (6 * percent.size))]
+    return suspects[: max(1, _MOST_CELLS // percent.size)]
 
 
 def unusual_notes(table: pd.DataFrame, threshold: float) -> list[str]:

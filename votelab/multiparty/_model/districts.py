@@ -90,7 +90,7 @@ class Districts:
             name = parties.names[summed.argmax()]
             note = f"Column {name!r} is the sum of the others. If it is a total, it is no party."
             sheet.log.add(note, doubt=True)
-        if called := sheet.called_total():
+        if called := sheet.called_total(besides=columns):
             note = f"Kept as districts, but named like totals: {sheet.describe(called)}."
             sheet.log.add(f"{note} Remove any that is one. If none is, {KEEP_TOTALS}", doubt=True)
         self.sheet, self.parties = sheet, parties
