@@ -72,7 +72,7 @@ def defections(
     Parameters
     ----------
     data
-        A DataFrame, or a CSV or Excel file. Either a matrix, with one row a member and one column
+        A :ref:`table <tables>`. Either a matrix, with one row a member and one column
         a vote, or a long table, with one row for each member and vote.
     member, group
         The columns that name the member and the party group.

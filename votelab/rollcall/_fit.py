@@ -50,7 +50,7 @@ def fit(
     Parameters
     ----------
     data
-        The result of :func:`defections`, or a DataFrame, CSV or Excel file with one row for each
+        The result of :func:`defections`, or a :ref:`table <tables>` with one row for each
         member and vote.
     formula
         A column of zeros and ones, and its covariates, such as ``"defect ~ age + C(group)"``.

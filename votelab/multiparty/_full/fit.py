@@ -45,7 +45,7 @@ def fit(
     Parameters
     ----------
     data
-        A DataFrame, or a CSV or Excel file, with one row a district.
+        A :ref:`table <tables>` with one row a district.
     parties
         Columns of counts, percentages or shares. Zero or empty means that the party did not stand.
         Each row is divided by its total over these columns.
