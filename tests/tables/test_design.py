@@ -112,6 +112,9 @@ def test_powers_bind_as_in_r(term, expected):
         ("x + one", "one has only one value"),
         ("c.x#c.x", "x:z for x#z"),
         ("I(1e200 * x)", "too large"),
+        ("x*flag*x", "Write I"),
+        ("I((x > 2) + (x > 5))", "sum of two conditions"),
+        ("sqrt(x)", "np.sqrt"),
         ("i.side", r"C\(x\) for i.x"),
         ("factor(side)", r"C\(x\) for i.x"),
         ("x + I(2 * x + 1e9)", "collinear"),
@@ -138,7 +141,7 @@ def test_operators_on_terms_still_work(formula, width):
 
 
 @pytest.mark.parametrize(
-    "style", [None, "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %B %Y", "%b %d, %Y", "%d%b%Y"]
+    "style", [None, "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %B %Y", "%b %d, %Y", "%d%b%Y", "%B %Y"]
 )
 def test_dates_get_a_message(style):
     days = pd.date_range("2020-01-01", periods=6, freq="40D")
@@ -172,3 +175,21 @@ def test_a_prior_names_the_coefficients_of_the_formula(districts):
     pulled = multiparty.fit(districts, list("ab"), "~ year + I(year^2)", nu=np.inf, prior=prior)
     assert pulled.params[name] == pytest.approx(flat.params[name] + 0.5, abs=0.01)
     assert pulled.unbounded.loc[name, "se"] == pytest.approx(flat.bse[name] / 2**0.5, rel=0.01)
+
+
+def test_a_cubic_in_the_year_is_not_collinear(districts):
+    table = districts.assign(year=2000 + districts["age"] % 12)
+    raw, near = (
+        multiparty.fit(table, list("ab"), f"~ {x} + I({x}^2) + I({x}^3)", nu=np.inf)
+        for x in ("year", "center(year)")
+    )
+    assert raw.params.iloc[3] == pytest.approx(near.params.iloc[3], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [(["1.1", "1.10", "1.2"], "1.1 and 1.10 are one"), (["€1", "€2"], "categories")],
+)
+def test_codes_and_amounts_are_not_misread_in_silence(cells, message):
+    with pytest.warns(DataWarning, match=message):
+        Design("~ k", Sheet(pd.DataFrame({"k": cells})))

@@ -80,6 +80,7 @@ def test_votes_that_could_be_percentages_are_in_doubt():
         ("a;b\n1,234;x\n", 1.234, True),
         ("a\tb\n1.234\tx\n", 1.234, True),
         ("a,b\n1.234,x\n850,y\n", 1234, True),
+        ("a,b\n4.000,x\n3.000,y\n", 4, True),
         (WARDS, 12345, True),
     ],
 )
@@ -133,6 +134,7 @@ def test_a_dash_in_a_covariate_is_missing_and_not_zero():
     [
         ("Poll,4 May\nrank 1,rank 2,rank 3\nAnn,Bo,Cy\nBo,Ann,\n", ["rank 1", "rank 2", "rank 3"]),
         ("Poll,4 May\n\nrank 1,rank 2\nAnn,Bo\nBo,Ann\n", ["rank 1", "rank 2"]),
+        ("Club,May,2020\nrank 1,rank 2,rank 3\nAnn,Bo,\nBo,Ann,\n", ["rank 1", "rank 2", "rank 3"]),
         ("Senate,2005\n\nmember,group,1,2\na,x,1,6\nb,x,6,6\n", ["member", "group", "1", "2"]),
         (",2019,\nparty,votes,seats\nRed,5,1\nBlue,4,0\n", ["party", "votes", "seats"]),
         (",,votes\nx,Red,5\ny,Blue,4\n", ["", "", "votes"]),
@@ -215,6 +217,32 @@ def test_ranks_and_members_may_be_in_the_index():
     matrix = pd.DataFrame({"group": "x", "v": ["yes", "yes", "no*"]}, list("abc"))
     for source in (matrix, matrix.rename_axis("member"), io.StringIO(matrix.to_csv())):
         assert rollcall.defections(source).table.query("defect == 1")["member"].to_list() == ["c"]
+
+
+def test_counts_may_be_in_the_index():
+    papers = pd.DataFrame({"rank 1": ["A", "B"], "rank 2": ["B", "A"], "count": [412, 377]})
+    assert ballots.read(papers.set_index("count")).n_voters == 789
+
+
+@pytest.mark.parametrize("gap", ["1", ""])
+def test_a_dash_that_is_a_code_survives_read_table(gap):
+    text = f"member,group,v1,v2\nA,x,1,-\nB,x,1,-\nC,x,-,-\nD,x,{gap},1\n"
+    direct, through = (
+        rollcall.defections(s, yes=1, no="-") for s in (io.StringIO(text), table(text))
+    )
+    assert direct.table["defect"].sum() == 2
+    assert through.report.equals(direct.report)
+
+
+def test_a_footnote_makes_no_new_group():
+    text = "member,group,v\nA,x,yes\nB,x,yes\nC,x[a],no\n"
+    with pytest.warns(DataWarning, match="was read as 'x'"):
+        assert rollcall.defections(io.StringIO(text)).table["defect"].sum() == 1
+
+
+def test_weights_are_not_taken_for_thousands_in_silence():
+    with pytest.warns(DataWarning, match="'1.412' was read as 1412"):
+        ballots.read(io.StringIO("rank 1,rank 2,weight\nA,B,1.412\nB,A,1.877\n"))
 
 
 def test_footnote_marks_make_no_new_candidate():

@@ -55,6 +55,16 @@ def test_one_subtotal_in_the_middle():
         assert len(multiparty.log_ratios(table, PARTIES)) == 120
 
 
+@pytest.mark.parametrize("order", ["at the end", "shuffled"])
+def test_subtotals_away_from_their_precincts(order):
+    table = precincts(60).assign(county=np.repeat(["north", "south", "east"], 20))
+    sums = table.groupby("county", as_index=False)[PARTIES].sum().assign(precinct="Kreis")
+    table = pd.concat([table, sums], ignore_index=True)
+    table = table.sample(frac=1, random_state=0) if order == "shuffled" else table[PARTIES]
+    with pytest.warns(DataWarning, match="each as a row of totals"):
+        assert sorted(multiparty.log_ratios(table, PARTIES).index) == list(range(60))
+
+
 def test_a_total_that_includes_postal_votes_is_questioned():
     table = with_totals(precincts(), [], "Land")
     table.loc[120, PARTIES] += 900

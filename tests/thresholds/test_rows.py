@@ -121,6 +121,7 @@ def test_a_party_with_half_of_everything_is_kept():
         assert len(fit(table).fitted()) == 4
     assert len(fit(read_table(table, totals=False)).fitted()) == 4
     assert len(thresholds.fit(table / [10, 1], None, percent="votes").fitted()) == 4
+    assert len(fit(pd.DataFrame({"votes": [500, 300, 200], "seats": [5, 3, 2]})).fitted()) == 3
     assert len(fit(pd.DataFrame({"votes": [40, 30, 20, 10], "seats": [4, 3, 2, 1]})).fitted()) == 4
 
 
@@ -145,7 +146,7 @@ def test_elections_may_be_in_the_index():
 
 
 def test_each_name_that_matches_no_row_is_reported():
-    text = CLEAN + "Others,15000,0\nIndependents,75000,0\n"
+    text = CLEAN + "Muut,15000,0\nIndependents,75000,0\n"
     with pytest.warns(DataWarning, match="No party is called 'Ohters'"):
         fit(text, others=["Independents", "Ohters"])
     with pytest.raises(InputError, match=r"No party is called 'Minorty'. Check exempt="):
@@ -174,6 +175,37 @@ def test_a_stray_year_is_named(label):
     assert "row 2, column 'year'" in str(caught[0].message)
     assert label in str(caught[0].message)
     assert caught[0].filename == __file__
+
+
+def test_a_year_mistyped_twice_is_named():
+    with pytest.warns(DataWarning, match="election 2051 has only a few rows"):
+        fit(years(2015, 2019).replace("2015", "2051", 2), "year")
+
+
+def test_a_lump_that_others_leaves_out_is_named():
+    with pytest.warns(DataWarning, match=r"others= does not name it: row 8 \('Others'\)"):
+        fit(CLEAN + "Others,30000,0\nIndependents,90000,0\n", others="Independents")
+
+
+def test_a_footnote_makes_no_new_election_and_hides_no_repeat():
+    with pytest.warns(DataWarning, match=r"'2015\[a\]' was read as '2015'"):
+        assert fit(years(2015, 2019).replace("2015", "2015[a]", 1), "year").elections == [
+            2015,
+            2019,
+        ]
+    with pytest.warns(DataWarning, match=r"'Farm\*' was kept apart from 'Farm'"):
+        fit(CLEAN + "Farm*,30000,0\n")
+
+
+def test_an_alliance_beside_its_members_is_found_in_any_order():
+    rows = "Union,451549,50\nRed,381234,42\nBlue,298771,33\nGold,161409,17\nGreen,70315,8\n"
+    with pytest.warns(DataWarning, match=r"row of totals: row 2 \('Union'\)"):
+        assert len(fit(HEAD + rows).fitted()) == 4
+
+
+def test_a_last_total_that_includes_unlisted_parties_is_questioned():
+    with pytest.warns(DataWarning, match="near the sum of other rows: row 8"):
+        fit(CLEAN + "Alle,1021855,104\n")
 
 
 def test_shares_passed_as_votes_are_still_refused():

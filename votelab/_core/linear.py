@@ -28,10 +28,12 @@ def dependent_columns(matrix: Floats) -> list[int]:
         return []
     centred = matrix - matrix.sum(axis=0) / max(len(matrix), 1)
     least = 1e-6 * np.linalg.norm(centred, axis=0) + 1e-12 * np.linalg.norm(matrix, axis=0)
-    left, found = (
-        np.asarray(np.linalg.qr(matrix, mode="r")),
-        [],
-    )  # the same lengths and angles, in few rows
+    if len(matrix) and (matrix[:, 0] == 1).all():
+        # Centring loses nothing beside an intercept. Whole numbers were never rounded, so a far
+        # smaller remainder is real, such as that of a year's cube.
+        least = np.where((matrix % 1 == 0).all(axis=0), least / 1000, least)
+        matrix = np.column_stack([matrix[:, 0], centred[:, 1:]])
+    left, found = np.asarray(np.linalg.qr(matrix, mode="r")), []  # the same angles, in few rows
     for j in range(matrix.shape[1]):
         if (length := np.linalg.norm(left[:, j])) <= least[j]:
             found.append(j)

@@ -24,6 +24,7 @@ from votelab._tables.numbers import (
 from votelab._tables.sheet import Sheet
 
 _COUNTED = ("count", "votes", "shares", "percent")
+_FEW_CODES = 5
 _UNCLEAR = re.compile(r"\d([.,])\d")
 
 
@@ -132,6 +133,8 @@ def _decimal_mark(sheet: Sheet, columns: list[_Cells], kind: Kind) -> str:
     if guess is None:
         guess = unclear.by_context(mark, _elsewhere(sheet), sheet.delimiter)
         guess = guess._replace(doubt=guess.doubt or kind == "count")
+    if kind == "count" and (mark, sheet.delimiter) == (".", ",") and not len(unclear.plain):
+        guess = guess._replace(doubt=True)  # these look more like weights
     chosen, rival = (other, mark) if guess.grouped else (mark, other)
     note = f"{column.place(cell)}: {cell!r} was read as {parse(cell, chosen):g}, and so on."
     if guess.doubt:
@@ -184,7 +187,9 @@ def check_separators(sheet: Sheet, votes: Floats, names: Sequence[Any]) -> None:
         )
 
 
-def read_labels(sheet: Sheet, name: Any, required: bool = True, merge: bool = True) -> pd.Series:
+def read_labels(
+    sheet: Sheet, name: Any, required: bool = True, merge: bool = True, footnotes: bool = True
+) -> pd.Series:
     """Names or identifiers. With ``merge``, letter case and spacing make no new label."""
     column = sheet.column(name)
     codes, cells = (None, []) if pd.api.types.is_numeric_dtype(column) else distinct(column)
@@ -198,9 +203,11 @@ def read_labels(sheet: Sheet, name: Any, required: bool = True, merge: bool = Tr
                 f"were merged, such as {merged[0]!r} with {tidy[merged[0]]!r}.",
                 doubt=True,
             )
+        if footnotes:
+            tidy |= _footnoted(sheet, name, column, tidy)
         meaning: dict[str, Any] = {text: label or None for text, label in tidy.items()}
-        if sheet.as_text and all(re.fullmatch(r"0|[1-9]\d{0,14}", text) for text in texts):
-            meaning = {text: int(text) for text in texts}
+        if sheet.as_text and all(re.fullmatch(r"0|[1-9]\d{0,14}", x) for x in tidy.values()):
+            meaning = {text: int(label) for text, label in tidy.items()}
         if any(text != label for text, label in meaning.items()):
             read = pd.Series([*(meaning.get(cell, cell) for cell in cells), None], dtype=object)
             column = pd.Series(read.to_numpy()[codes], column.index, name=column.name)
@@ -208,6 +215,22 @@ def read_labels(sheet: Sheet, name: Any, required: bool = True, merge: bool = Tr
     if required:
         sheet.refuse(column.isna(), name, "the cell is empty. Fill it, or remove the row.")
     return column
+
+
+def _footnoted(sheet: Sheet, name: Any, column: pd.Series, tidy: dict[str, str]) -> dict[str, str]:
+    """ "x*" on a few rows is "x" with a footnote. On as many rows as "x", it may be another."""
+    marked = (text for text in tidy if not (text[-1:].isascii() and text[-1:].isalnum()))
+    pairs = {
+        text: bare for text in marked if (bare := without_footnotes(text)) != text and bare in tidy
+    }
+    rows, merged = column.value_counts() if pairs else {}, {}
+    for text, bare in pairs.items():
+        if 2 * rows[text] <= rows[bare]:
+            merged[text] = tidy[bare]
+        done = "was read as" if text in merged else "was kept apart from"
+        note = f"Column {name!r}: {text!r} {done} {bare!r}. If that is wrong, correct the name."
+        sheet.log.add(note, doubt=True, kind="names with footnote marks")
+    return merged
 
 
 def read_variable(sheet: Sheet, name: Any) -> pd.Series:
@@ -222,12 +245,17 @@ def read_variable(sheet: Sheet, name: Any) -> pd.Series:
     # A stray word among numbers is a typing error, not a reason for a dummy for each number.
     many = len(numeric) > max(4, len(cells.cells) / 2)
     if many or (numeric and not any(is_word(t) and re.search(r"\w", t) for t in cells.texts)):
-        return pd.Series(_read(sheet, [cells], "any")[:, 0], column.index)
+        values = pd.Series(_read(sheet, [cells], "any")[:, 0], column.index)
+        if _two_codes_for_one_number(cells, values):
+            note = f"Column {name!r} was read as numbers, so cells such as 1.1 and 1.10 are one."
+            sheet.log.add(f"{note} If they are codes, make it a Categorical.", doubt=True)
+        return values
     if {str(cell).casefold() for cell in cells.cells} <= {"true", "false", ""}:
         return column.astype(str).str.casefold().map({"true": True, "false": False})
-    if odd := numeric or [text for text in cells.texts if text and not is_word(text)]:
+    amounts = [text for text in cells.texts[:20] if is_number(text.strip("$€£¥ "))]
+    if odd := numeric or amounts or [text for text in cells.texts if text and not is_word(text)]:
         sheet.log.add(f"Column {name!r} was read as categories, {odd[0]!r} among them.", True)
-    return read_labels(sheet, name, required=False)
+    return read_labels(sheet, name, required=False, footnotes=False)  # A* is a grade of its own
 
 
 def typed(sheet: Sheet, column: pd.Series) -> pd.Series:
@@ -245,14 +273,22 @@ def typed(sheet: Sheet, column: pd.Series) -> pd.Series:
         values = pd.Series(_read(sheet, [cells], "any")[:, 0], column.index, name=column.name)
     except InputError:
         return column
-    sections = texts and all(re.fullmatch(r"\d+\.\d\d?", text) for text in texts)
-    if sections and values.nunique() < len(cells.cells):  # 1.1 and 1.10 are two codes
+    if _two_codes_for_one_number(cells, values):
         return column
-    if (dashes := _dashes(cells.texts)) and cells.rows(dashes).sum() == values.isna().sum():
-        sheet.dashes.append(cells.name)
+    if dashes := _dashes(cells.texts):
+        if cells.rows(dashes).sum() == values.isna().sum():
+            sheet.dashes.append(cells.name)
+        elif values.nunique() <= _FEW_CODES:  # a dash may be one code, and a blank another
+            return column
     return (
         values.astype("int64") if (values % 1 == 0).all() and values.abs().max() < 2**53 else values
     )
+
+
+def _two_codes_for_one_number(cells: _Cells, values: pd.Series) -> bool:
+    """Such as sections 1.1 and 1.10."""
+    short = all(re.fullmatch(r"\d+\.\d\d?", str(cell)) for cell in cells.cells)
+    return short and values.nunique() < len(cells.cells)
 
 
 def typed_table(sheet: Sheet, names: Sequence[Any] | None = None) -> pd.DataFrame:

@@ -23,7 +23,8 @@ MAX_COLUMNS = 500
 _FEW_DATES = 5  # so few are likely to be elections or waves, and meant as categories
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}-(0\d|1[012])|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
-    r"|\d\d?\.?[ -]?[^\W\d]{3,9}\.?[ -]?\d\d(\d\d)?|[^\W\d]{3,9}\.? \d\d?, \d{4})([ T]\d\d?:.*)?"
+    r"|\d\d?\.?[ -]?[^\W\d]{3,9}\.?[ -]?\d\d(\d\d)?|[^\W\d]{3,9}\.? \d\d?, \d{4}"
+    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[ -]\d{4})([ T]\d\d?:.*)?"
 )
 
 

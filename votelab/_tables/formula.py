@@ -27,6 +27,8 @@ def parse_formula(formula: str) -> SimpleFormula:
                 f"The formula {formula!r} must have only a right side, as in '~ x1 + x2'."
             )
         _check_operators(DefaultFormulaParser().get_ast(text), formula)
+        for factor in (factor for term in parsed for factor in term.factors):
+            _check_sums(factor, formula)
     except InputError:
         raise
     except (FormulaicError, SyntaxError, ValueError, TypeError, KeyError, AttributeError) as error:
@@ -39,7 +41,10 @@ def parse_formula(formula: str) -> SimpleFormula:
 
 def hint(formula: str) -> str:
     translation = " Write C(x) for i.x or factor(x), x for c.x, x:z for x#z and x*z for x##z."
-    return translation if _ELSEWHERE.search(formula) else ""
+    functions = " Write np.sqrt(x), np.where(test, a, b) for ifelse, and (x > 0) & (z > 0)."
+    return translation * bool(_ELSEWHERE.search(formula)) + functions * bool(
+        re.search(r"(?<![\w.])(sqrt|ifelse)\(|&", formula)
+    )
 
 
 def _with_powers(formula: str) -> str:
@@ -76,9 +81,11 @@ def _check_operators(node: ASTNode | Token | None, formula: str) -> None:
         return
     symbol, (left, right) = node.operator.symbol, map(_terms, node.args)
     name = ":".join(sorted(min(left, key=sorted, default=["x"])))
+    twice = set().union(*left) & set().union(*right)
     if symbol in ("^", "**") and len(left) == 1:
         problem = f"a power of {name} is only {name} again. Write I({name}**2) for its square"
-    elif symbol in ("*", ":", "/") and len(left) == 1 and left == right:
+    elif symbol in ("*", ":", "/") and 1 in (len(left), len(right)) and twice:
+        name = min(twice)
         problem = f"{name}{symbol}{name} is only {name} again. Write I({name}**2) for its square"
     elif symbol == "-" and not right & left and right != {frozenset("1")}:
         problem = "a minus sign removes a term that is not there. Write I(x - z) for a difference"
@@ -87,10 +94,26 @@ def _check_operators(node: ASTNode | Token | None, formula: str) -> None:
     raise InputError(f"In {formula!r}, {problem}.")
 
 
+def _nodes(factor: Factor) -> list[ast.AST]:
+    code = re.sub("`[^`]*`", "(0)", factor.expr) if factor.eval_method.value == "python" else ""
+    return list(ast.walk(ast.parse(code)))
+
+
+def _check_sums(factor: Factor, formula: str) -> None:
+    """In R, TRUE + TRUE is 2. In NumPy it is True."""
+    for node in _nodes(factor):
+        added = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add)
+        if added and all(isinstance(x, ast.Compare | ast.Add) for x in ast.iter_child_nodes(node)):
+            raise InputError(
+                f"In {formula!r}, a sum of two conditions would mean 'either'. Write 1*(x > 0) + "
+                "(z > 0) to count them, or (x > 0) | (z > 0) for either."
+            )
+
+
 def factor_variables(factor: Factor, sheet: Sheet) -> set[str]:
     if factor.eval_method.value != "python":
         return {factor.expr} if factor.eval_method.value == "lookup" else set()
-    tree = list(ast.walk(ast.parse(re.sub("`[^`]*`", "(0)", factor.expr))))
+    tree = _nodes(factor)
     called = {node.func for node in tree if isinstance(node, ast.Call)}
     used = {node.id for node in tree if isinstance(node, ast.Name) and node not in called}
     quoted = re.findall("`([^`]*)`", factor.expr)

@@ -102,7 +102,7 @@ def _guess(filled: dict[int, Row], options: Options, log: Log) -> int:
             better = True
         else:
             better = fresh and (wider and _reach(row) > _reach(title))
-            better |= fresh and gap and not numeric and all(map(_names_a_rank, row))
+            better |= fresh and not numeric and _names_ranks(row) and not _names_ranks(title)
         at = number if better else at
     titles = [n for n in numbers if n < at]
     rivals = [n for n in titles if over_numbers(rows[n], is_word) and n + 1 in rows]
@@ -125,9 +125,9 @@ def _in_order(row: Row) -> bool:
     return all(a < b for a, b in pairwise(values)) and all(v % 1 == 0 for v in values)
 
 
-def _names_a_rank(cell: Any) -> bool:
-    """With no numbers below it, only its own numbering tells a header from a title as wide."""
-    return is_word(cell) and bool(re.search(r"\d", cell))
+def _names_ranks(row: Row) -> bool:
+    """With no numbers below it, only its wording tells a header from a title as wide."""
+    return sum(bool(re.search("rank|choice|pref", str(cell), re.IGNORECASE)) for cell in row) > 1
 
 
 def _without_notes(frame: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:

@@ -38,6 +38,10 @@ class Unclear(NamedTuple):
         ends_in_zero = np.rint(1000 * self.small[self.marked]) % 10 == 0
         return bool(self.plain.max() > 100 or ends_in_zero.any())
 
+    @property
+    def whole_either_way(self) -> bool:
+        return not len(self.plain) and bool((self.small[self.marked] % 1 == 0).all())
+
     def by_role(self, kind: Kind) -> Guess | None:
         """What follows from the columns' role, whatever other columns hold."""
         totals = np.nansum(self.small, axis=1)
@@ -47,8 +51,7 @@ class Unclear(NamedTuple):
             if np.median(totals) >= 90 or not len(self.plain):  # if all are marked, ratios agree
                 return Guess(bool(np.median(totals) < 50), False)
             return Guess(True, True)
-        whole_either_way = (self.small[self.marked] % 1 == 0).all() and not len(self.plain)
-        if kind == "any" or (kind == "count" and whole_either_way):
+        if kind == "any" or (kind == "count" and self.whole_either_way):
             return None
         return Guess(True, bool(self.plain.max(initial=0) >= 10_000))
 
@@ -65,7 +68,9 @@ class Unclear(NamedTuple):
         decimal = elsewhere[f"{mark} decimal"] or elsewhere[f"{other} thousands"]
         usual = {",": ".", ";": ","}.get(delimiter)
         if not grouped and not decimal:
-            return Guess(mark != (usual or "."), delimiter != ",")
+            return Guess(
+                mark != (usual or "."), delimiter != "," or (mark == "." and self.whole_either_way)
+            )
         settled = elsewhere[f"{mark} thousands"] > 1
         against_delimiter = usual is not None and (usual == mark) == bool(grouped)
         return Guess(

@@ -52,7 +52,7 @@ class Log:
         if kind and note not in self.notes:
             self._kinds[kind] += 1
             if self._kinds[kind] > _MOST_OF_A_KIND:
-                note = f"Further columns have {kind}."
+                note = f"There are more {kind}."
         if note not in self.notes:
             self.notes.append(note)
             if doubt:

@@ -188,8 +188,8 @@ class Sheet:
         """Drop rows whose ``values`` are sums of their neighbours'. Return which rows stay."""
         stay = np.ones(len(self), dtype=bool)
         if self.options.totals:
-            groups = np.zeros(len(self), dtype=int) if groups is None else groups
-            totals, doubts = find_totals(values, groups, self.is_called_total, majorities)
+            divisions = self._divisions() if groups is None else [groups]
+            totals, doubts = find_totals(values, divisions, self.is_called_total, majorities)
             if doubts:
                 self.log.add(
                     f"Kept, but at or near the sum of other rows: {self.describe(doubts)}. Remove "
@@ -200,6 +200,16 @@ class Sheet:
                 stay[totals] = False
                 self._leave_out(totals)
         return stay
+
+    def _divisions(self) -> list[Ints]:
+        """The whole table, and the groups that each column of repeated names makes of it."""
+        found: list[Ints] = [np.zeros(len(self), dtype=int)]
+        for position in range(min(len(self.headings), 20)):
+            column = self.at(position)
+            if is_word(column.iloc[len(self) // 2]):
+                codes = pd.factorize(column.astype(str))[0] + 1
+                found += [codes] if 1 < codes.max() <= len(self) / 4 else []
+        return found
 
     def describe(self, rows: Sequence[int]) -> str:
         """Rows by number, each with the first word in it."""

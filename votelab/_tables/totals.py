@@ -17,14 +17,16 @@ WORDS = re.compile(
     re.IGNORECASE,
 )
 _SURE, _POSSIBLE, _MOST_LEVELS = 1e-4, 1e-2, 6
+_MOST_PAIRED = 2_000
 _MANY_SEATS = 50 * 1000  # in thousandths; of so many, a party seldom wins exactly half
 
 
 def find_totals(
-    values: Floats, groups: Ints, named: Callable[[int], bool], majorities: bool
+    values: Floats, groups: list[Ints], named: Callable[[int], bool], majorities: bool
 ) -> tuple[list[int], list[int]]:
     """Return the rows that are totals, and those that may be. A NaN matches any sum.
 
+    Each of ``groups`` divides the rows in one way, such as by election or by county.
     With ``majorities``, rows are parties, one of which may well be as large as all the rest.
     """
     known = ~np.isnan(values)
@@ -38,9 +40,13 @@ def find_totals(
         verdicts = [
             *_of_neighbours(values, key, left, named),
             *_of_neighbours(values, key, left[::-1], named),
+            *(found for rows in (left, left[1:], left[:-1]) for found in _of_halves(values, rows)),
         ]
         if not any(sure for _, sure in verdicts):
-            verdicts += _of_groups(values, groups, left, named, majorities)
+            for codes in groups:
+                verdicts += _of_groups(values, codes, left, named, majorities)
+            if majorities and values.shape[1] > 1 and len(left) < _MOST_PAIRED:
+                verdicts += _of_pairs(values, groups[0], left)
         found = {row for row, sure in verdicts if sure}
         doubts = {row for row, _ in verdicts} - found
         if not found:
@@ -130,6 +136,8 @@ def _of_groups(
         exact, close = excess[k] == 0, bool((excess[k] < 0.005).all())
         # A large party comes first, or last only in a list that rises.
         out_of_place = k == members[-1] and bool((np.diff(parts.sum(axis=1)) < 0).any())
+        if len(parts) == 2 and k == members[0] and _round_half(values[k]) and not named(row):
+            continue
         if named(row) or (
             exact.all()
             and len(sizes) * _chance(values[k], parts) < _SURE
@@ -142,5 +150,28 @@ def _of_groups(
             yield row, close
         elif usual and len(parts) > 2 and (filled[k, exact] >= _MANY_SEATS).any():
             yield row, close and out_of_place
-        elif usual and len(parts) > 2 and exact.any() and out_of_place:
+        elif usual and len(parts) > 2 and out_of_place:
             yield row, False
+
+
+def _of_halves(values: Floats, rows: Ints) -> Iterator[tuple[int, bool]]:
+    """A few rows at either end that together equal all the others: a table of subtotals."""
+    filled = np.nan_to_num(values[rows])
+    running = filled.cumsum(axis=0)
+    for cut in np.flatnonzero((2 * running == filled.sum(axis=0)).all(axis=1)) + 1:
+        few, many = sorted([slice(cut), slice(cut, None)], key=lambda part: len(rows[part]))
+        if 4 <= 2 * len(rows[few]) <= len(rows[many]) and _chance(running[cut - 1], filled) < _SURE:
+            yield from ((int(row), True) for row in rows[few])
+
+
+def _of_pairs(values: Floats, groups: Ints, rows: Ints) -> Iterator[tuple[int, bool]]:
+    """An alliance listed beside its two members, which sorting by size has parted."""
+    for group in np.unique(groups[rows]):
+        members = rows[groups[rows] == group]
+        members = members[~np.isnan(values[members]).any(axis=1)][:30]  # parties with seats
+        own = values[members]
+        matches = (own[:, None, None] == own[:, None] + own).all(axis=-1)
+        for total, a, b in np.argwhere(np.triu(matches, 1)):
+            tries = len(rows) * len(members)
+            if (expected := tries * _chance(own[total], own[[a, b]])) < _POSSIBLE:
+                yield int(members[total]), expected < _SURE

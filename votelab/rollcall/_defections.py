@@ -11,7 +11,7 @@ from votelab._core.errors import InputError, check_choice
 from votelab._core.results import Summarised, Summary
 from votelab._tables.columns import read_labels, read_numbers, typed_table
 from votelab._tables.files import TableSource
-from votelab._tables.numbers import MISSING_WORDS, label_key, without_footnotes
+from votelab._tables.numbers import DASHES, MISSING_WORDS, label_key, without_footnotes
 from votelab._tables.sheet import INDEX, Sheet
 
 _YES, _NO, _ABSTAIN, _ABSENT = range(4)
@@ -177,7 +177,11 @@ def _long(
     columns = [choice] if choice else [name for name in sheet.frame if name not in named + kept]
     if not 0 < len(columns) * len(sheet) <= MAX_ROWS:
         raise InputError(f"{sheet.source} must hold from 1 to {MAX_ROWS:,} member-votes.")
-    cells = sheet.frame[named[3:] or columns].to_numpy()
+    frame = sheet.frame[named[3:] or columns]
+    if dashed := [name for name in sheet.dashes if name in frame]:  # read_table made them missing
+        dash = next((key for given in codes for key in _keys(given) if key in DASHES), "-")
+        frame = frame.astype(object).fillna(dict.fromkeys(dashed, dash))
+    cells = frame.to_numpy()
     positions, seen = pd.factorize(cells.ravel())
     keys = [label_key(code) for code in seen]
     kinds = [meaning.get(key, meaning.get(without_footnotes(key), -1)) for key in keys]

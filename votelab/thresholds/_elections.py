@@ -17,6 +17,7 @@ from votelab.thresholds._rows import Rows
 
 _ROUNDING = 1.0  # points by which published percentages may overshoot 100
 _ERROR = re.compile(r"#[A-Z].*[!?]|\?+")  # what a spreadsheet leaves, such as #DIV/0!
+_MOST_COMPARED = 1_000
 MAX_PARTIES = 5_000
 MAX_CELLS = 500_000
 
@@ -143,6 +144,11 @@ def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
         "has only one row": np.bincount(codes) == 1,
         "is no election's name": np.array(no_name),
     }
+    if len(names) < _MOST_COMPARED and rows["party"].dtype == object:
+        lists = [set(group["party"]) for _, group in groups(rows, codes)]
+        most = min(3, max(map(len, lists)) // 2)
+        strays = [1 < len(own) <= most and not all(own & other for other in lists) for own in lists]
+        faults["has only a few rows, of parties that another election lacks"] = np.array(strays)
     for fault, found in faults.items() if column is not None else ():
         if len(odd := names[found].tolist()):
             place = sheet.where(rows["position"][found[codes].argmax()], column)

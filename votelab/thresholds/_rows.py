@@ -178,15 +178,21 @@ def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> 
     if sheet.options.totals:
         remedy = f"remove this row of totals. If it is a party, {KEEP_TOTALS}"
         sheet.refuse(matching(_TOTAL.fullmatch) & ~rows["other"], party, remedy)
-    if columns.others is not None:
-        return
-    rows["other"] = matching(_OTHERS.fullmatch) & ~rows["exempt"]
-    remedy = "Remove the row, or name it in others= if the threshold is a share of all ballots."
-    sheet.refuse(matching(_SPOILT.fullmatch), party, f"this is not a party. {remedy}")
-    if len(odd := np.flatnonzero(matching(_NO_PARTY.match) & (rows["seats"] == 0))):
+    lumps = matching(_OTHERS.fullmatch) & ~rows["exempt"]
+    if columns.others is None:
+        rows["other"] = lumps
+        remedy = "Remove the row, or name it in others= if the threshold is a share of all ballots."
+        sheet.refuse(matching(_SPOILT.fullmatch), party, f"this is not a party. {remedy}")
+    elif rows["other"].any() and len(missed := np.flatnonzero(lumps & ~rows["other"])):
+        called = sheet.describe(missed.tolist())
+        note = f"Modelled as a party, since others= does not name it: {called}."
+        sheet.log.add(f"{note} List every row that lumps parties together.", doubt=True)
+    if len(
+        odd := np.flatnonzero(matching(_NO_PARTY.match) & (rows["seats"] == 0) & ~rows["other"])
+    ):
         note = f"Modelled as a party, despite its name: {sheet.describe(odd.tolist())}."
         sheet.log.add(f"{note} Remove a row that is no party.", doubt=True)
-    if party is None:
+    if party is None and columns.others is None:
         for name, column in sheet.frame.select_dtypes(exclude="number").items():
             lumped = column.astype(str).str.casefold().str.fullmatch(_LUMP, na=False)
             sheet.refuse(lumped, name, "if this column names the parties, pass it as party=.")

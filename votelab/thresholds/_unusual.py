@@ -88,7 +88,8 @@ def _judge(
         ratio = np.exp(-max(surprise, 0) / _dispersion(others, fit))
         surprise -= _AS_GOOD * (mask.sum() - 1)  # so that several rows must earn their place
         rise, won = threshold_moments(*fit[:2])[0] - before, elections.seats[mask].all()
-        if won and rise > max(_FAR, before / 2) and ratio < _UNLIKELY:
+        below = elections.percent[mask].min() < before + rise
+        if won and below and rise > max(_FAR, before / 2) and ratio < _UNLIKELY:
             yield _Verdict(surprise, mask, fit, "lowers the threshold")
         elif mask.sum() == 1 and n_rows * ratio < (_WILD if won else _WILD_IF_SEATLESS):
             yield _Verdict(surprise, mask, fit, "improbable")
@@ -190,17 +191,20 @@ def unusual_notes(table: pd.DataFrame, threshold: float) -> list[str]:
         of_party.setdefault((row["party"], row["reason"]), []).append(row)
     notes = []
     for row, *more in of_party.values():
-        place = f"Row {row['row']}, {row['party']!r} in election {row['election']!r}"
+        name = f", {row['party']!r}" * isinstance(row["party"], str)
+        place = f"Row {row['row']}{name} in election {row['election']!r}"
         place += f" and {len(more)} more" * bool(more)
         won = f"{row['seats']} seat{'s' * (row['seats'] != 1)} on {row['percent']:.2f}% of the vote"
         cause = f"winning {won} holds the threshold down"
         if row["reason"] == "improbable":
             cause = f"winning {won} is improbable: the rest predict {row['expected']:.1f}"
         remedy = "If the threshold does not bind it, as with a minority, name it in exempt=."
+        if row["reason"] == "improbable":
+            remedy = "Check its numbers. If other rules gave it those seats, name it in exempt=."
         if row["reason"] == "improbable" and row["seats"] < row["expected"]:
             remedy = (
                 "If it is no party, as spoilt ballots are not, remove the row. If it lumps "
-                "parties together, name it in others=."
+                "parties together, name it in others=, with any other such rows."
             )
         notes.append(
             f"{place}: {cause}. With such rows set aside the threshold is "

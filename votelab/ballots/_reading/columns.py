@@ -58,7 +58,8 @@ def find_columns(
         if numbers != list(range(min(numbers[0], 1), min(numbers[0], 1) + len(numbers))):
             raise InputError(
                 f"{table.source}: the rank columns {[names[i] for i in marks]} repeat or miss a "
-                "rank. Name the right ones, in order, with columns=."
+                "rank. Name the right ones, in order, with columns=. If this row is not the "
+                "header, pass the table through votelab.read_table(header=)."
             )
     unused = [names[i] for i in others if i not in marks and any(_cells(table, i))]
     notes = [f"Columns left out: {unused}."] if unused and chosen is None else []
@@ -72,16 +73,16 @@ def _count_column(table: Sheet, counts: str | None, chosen: list[int]) -> int | 
         return table.position(counts)
     found = [
         i
-        for i, c in enumerate(table.names)
+        for i, c in enumerate(table.headings)
         if i not in chosen and _COUNT.fullmatch(without_footnotes(c))
     ]
     if len(found) > 1:
         raise InputError(
-            f"{table.source}: any of {[table.names[i] for i in found]} could hold the number "
+            f"{table.source}: any of {[table.headings[i] for i in found]} could hold the number "
             "of voters. Choose with counts=."
         )
     # Among candidates A, B, C..., "N" is one more candidate.
-    if found and table.names[found[0]] == "N" and "M" in table.names:
+    if found and table.headings[found[0]] == "N" and "M" in table.names:
         return None
     return found[0] if found else None
 

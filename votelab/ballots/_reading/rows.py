@@ -62,7 +62,7 @@ def refuse_last_total(sheet: Sheet, candidates: Sequence[str]) -> None:
 
 def total_rows(papers: Papers, counts: Floats, candidates: Sequence[str]) -> list[int]:
     """Rows whose count is a sum, and whose marks make no ballot like the others."""
-    sheet, groups = papers.sheet, np.zeros(len(counts), dtype=int)
+    sheet, groups = papers.sheet, [np.zeros(len(counts), dtype=int)]
     sure, possible = find_totals(counts[:, None], groups, sheet.is_called_total, majorities=True)
     if not sure and not possible:
         return []

@@ -77,7 +77,7 @@ def _by_rank(table: Papers, candidates: Sequence[str] | None, unranked: Collecti
         notes += [
             f"{name!r} was read as a candidate; if it means no choice, pass unranked={name!r}."
             for name in candidates
-            if name.casefold() in _MISSING_WORDS
+            if name.casefold() in _MISSING_WORDS | {"invalid", "spoilt", "spoiled", "rejected"}
         ]
     index = {_fold(name): position for position, name in enumerate(candidates)}
     index |= {name: position for position, name in enumerate(candidates)}
