@@ -220,6 +220,7 @@ def read_labels(
 def _footnoted(sheet: Sheet, name: Any, column: pd.Series, tidy: dict[str, str]) -> dict[str, str]:
     """ "x*" on a few rows is "x" with a footnote. On as many rows as "x", it may be another."""
     marked = (text for text in tidy if not (text[-1:].isascii() and text[-1:].isalnum()))
+    marked = (text for text in marked if not text.endswith(")"))  # "SDPU (o)" is a name
     pairs = {
         text: bare for text in marked if (bare := without_footnotes(text)) != text and bare in tidy
     }

@@ -1,6 +1,7 @@
 """Votes and seats, checked and arranged for the likelihood."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -146,9 +147,13 @@ def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
     }
     if len(names) < _MOST_COMPARED and rows["party"].dtype == object:
         lists = [set(group["party"]) for _, group in groups(rows, codes)]
-        most = min(3, max(map(len, lists)) // 2)
-        strays = [1 < len(own) <= most and not all(own & other for other in lists) for own in lists]
-        faults["has only a few rows, of parties that another election lacks"] = np.array(strays)
+        most, times = min(3, max(map(len, lists)) // 2), Counter(rows["party"].tolist())
+        # Its parties stood at other elections, if there are others, but are missing from one.
+        known = [len(lists) == 2 or all(times[party] > 1 for party in own) for own in lists]
+        short = [1 < len(own) <= most and not all(own & other for other in lists) for own in lists]
+        faults["has only a few rows, of parties that another election lacks"] = np.logical_and(
+            known, short
+        )
     for fault, found in faults.items() if column is not None else ():
         if len(odd := names[found].tolist()):
             place = sheet.where(rows["position"][found[codes].argmax()], column)
