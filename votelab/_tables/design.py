@@ -14,8 +14,10 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.linear import dependent_columns, steady_basis
-from votelab._tables.columns import read_labels, read_numbers, read_variable
+from votelab._tables.columns import read_numbers
 from votelab._tables.formula import factor_variables, factors_of, hint, parse_formula, variables_of
+from votelab._tables.kinds import read_variable
+from votelab._tables.labels import read_labels
 from votelab._tables.numbers import label_key
 from votelab._tables.sheet import Sheet
 

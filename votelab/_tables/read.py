@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import InputError
-from votelab._tables.columns import side_by_side, typed
 from votelab._tables.files import TableSource
+from votelab._tables.kinds import side_by_side, typed
 from votelab._tables.options import Options, some
 from votelab._tables.sheet import Sheet
 

@@ -9,7 +9,7 @@ import pandas as pd
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.results import Summarised, Summary
-from votelab._tables.columns import read_labels
+from votelab._tables.labels import read_labels
 from votelab.rollcall._fit import sample
 from votelab.rollcall._prior import Prior
 from votelab.rollcall._result import RollcallFit

@@ -9,8 +9,10 @@ import pandas as pd
 
 from votelab._core.errors import InputError, check_choice
 from votelab._core.results import Summarised, Summary
-from votelab._tables.columns import read_labels, read_numbers, typed_table
+from votelab._tables.columns import read_numbers
 from votelab._tables.files import TableSource
+from votelab._tables.kinds import typed_table
+from votelab._tables.labels import read_labels
 from votelab._tables.numbers import DASHES, MISSING_WORDS, label_key, without_footnotes
 from votelab._tables.sheet import INDEX, Sheet
 

@@ -6,8 +6,10 @@ import pandas as pd
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError, check_type
 from votelab._core.linear import rebased
-from votelab._tables.columns import read_labels, read_numbers, read_variable
+from votelab._tables.columns import read_numbers
 from votelab._tables.design import Design
+from votelab._tables.kinds import read_variable
+from votelab._tables.labels import read_labels
 from votelab._tables.sheet import Sheet
 from votelab.rollcall._crossed import Crossed
 from votelab.rollcall._defections import MAX_ROWS

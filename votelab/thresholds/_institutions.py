@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import check_choice, check_positive
-from votelab._tables.columns import read_labels, read_numbers
+from votelab._tables.columns import read_numbers
 from votelab._tables.files import TableSource
+from votelab._tables.labels import read_labels
 from votelab._tables.sheet import Sheet
 
 

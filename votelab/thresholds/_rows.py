@@ -10,7 +10,8 @@ import pandas as pd
 
 from votelab._core.arrays import Ints
 from votelab._core.errors import InputError
-from votelab._tables.columns import check_separators, read_labels, read_numbers
+from votelab._tables.columns import check_separators, read_numbers
+from votelab._tables.labels import read_labels
 from votelab._tables.numbers import is_word, without_footnotes
 from votelab._tables.options import some
 from votelab._tables.sheet import KEEP_TOTALS, Sheet

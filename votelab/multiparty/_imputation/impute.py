@@ -12,8 +12,8 @@ from votelab._core.errors import (
     check_whole,
 )
 from votelab._core.parallel import single_threaded
-from votelab._tables.columns import typed_table
 from votelab._tables.files import TableSource
+from votelab._tables.kinds import typed_table
 from votelab._tables.sheet import Sheet
 from votelab.multiparty._imputation.completed import Completed
 from votelab.multiparty._imputation.conditional import conditional, fill_rest
