@@ -271,3 +271,12 @@ def test_damaged_tables_are_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         ballots.read(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("mistyped", ["O'Neill.", "O Neill", "ONeill", "O\u2019Neill"])
+def test_names_that_differ_only_in_punctuation_are_in_doubt(mistyped):
+    table = pd.DataFrame({"rank 1": ["O'Neill", "Bo"], "rank 2": ["Bo", mistyped]})
+    with pytest.warns(DataWarning, match="were read as two candidates"):
+        assert len(ballots.read(table).candidates) == 3
+    names = ["Bo", "O'Neill", mistyped]
+    assert ballots.read(table, candidates=names).candidates == names

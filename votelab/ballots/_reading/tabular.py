@@ -74,6 +74,7 @@ def _by_rank(table: Papers, candidates: Sequence[str] | None, unranked: Collecti
     if candidates is None:
         candidates = sorted({name for group in members.values() for name in group})
         _refuse_near_duplicates(candidates, table.source)
+        notes += _punctuation_doubts(candidates)
         notes += [
             f"{name!r} was read as a candidate; if it means no choice, pass unranked={name!r}."
             for name in candidates
@@ -117,6 +118,20 @@ def _refuse_near_duplicates(names: Sequence[str], source: str) -> None:
                 f"{source}: {other!r} and {name!r} differ only in case or spacing. List the "
                 "right spellings with candidates=."
             )
+
+
+def _punctuation_doubts(names: Sequence[str]) -> list[str]:
+    """A note for each pair such as "O'Neill" and "O Neill", who could still be two people."""
+    seen: dict[str, str] = {}
+    notes = []
+    for name in names:
+        letters = re.sub(r"[\s.,;:!?'\u2019\"-]", "", _fold(name))
+        if (other := seen.setdefault(letters, name)) != name:
+            notes.append(
+                f"{other!r} and {name!r} were read as two candidates. Correct a mistyped name, or "
+                "list both with candidates=."
+            )
+    return notes
 
 
 def _by_candidate(
