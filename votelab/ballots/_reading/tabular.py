@@ -110,28 +110,36 @@ def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _refuse_near_duplicates(names: Sequence[str], source: str) -> None:
+def _without_punctuation(name: str) -> str:
+    return re.sub(r"[\s.,;:!?'\u2019\"-]", "", _fold(name))
+
+
+def _alike(names: Sequence[str], key: Callable[[str], str]) -> list[tuple[str, str]]:
+    """Each name whose key an earlier name has, as (the earlier name, this one)."""
     seen: dict[str, str] = {}
+    pairs = []
     for name in names:
-        if (other := seen.setdefault(_fold(name), name)) != name:
-            raise InputError(
-                f"{source}: {other!r} and {name!r} differ only in case or spacing. List the "
-                "right spellings with candidates=."
-            )
+        if (other := seen.setdefault(key(name), name)) != name:
+            pairs.append((other, name))
+    return pairs
+
+
+def _refuse_near_duplicates(names: Sequence[str], source: str) -> None:
+    if pairs := _alike(names, _fold):
+        other, name = pairs[0]
+        raise InputError(
+            f"{source}: {other!r} and {name!r} differ only in case or spacing. List the "
+            "right spellings with candidates=."
+        )
 
 
 def _punctuation_doubts(names: Sequence[str]) -> list[str]:
     """A note for each pair such as "O'Neill" and "O Neill", who could still be two people."""
-    seen: dict[str, str] = {}
-    notes = []
-    for name in names:
-        letters = re.sub(r"[\s.,;:!?'\u2019\"-]", "", _fold(name))
-        if (other := seen.setdefault(letters, name)) != name:
-            notes.append(
-                f"{other!r} and {name!r} were read as two candidates. Correct a mistyped name, or "
-                "list both with candidates=."
-            )
-    return notes
+    return [
+        f"{other!r} and {name!r} were read as two candidates. Correct a mistyped name, or "
+        "list both with candidates=."
+        for other, name in _alike(names, _without_punctuation)
+    ]
 
 
 def _by_candidate(
