@@ -2,19 +2,17 @@ title: votelab
 author: the votelab contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", _build, "**.ipynb_checkpoints"]
+exclude_patterns: [".*", _build, notebooks, handouts, "**.ipynb_checkpoints"]
 
 execute:
-  execute_notebooks: force
-  # Replications may need downloads, so the book shows their stored outputs. The tests re-run them.
-  exclude_patterns: ["*replication*"]
-  timeout: 300
+  # book/_ext/static_outputs.py runs the teaching chapters, so that it can share runs with the tests.
+  execute_notebooks: "off"
   stderr_output: error
 
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
-# book/_ext/repository.py adds the repository and its Binder button when the address is known.
+# book/_ext/repository.py adds the repository and the buttons for Binder and Colab when the address is known.
 repository:
   url: ""
 launch_buttons:
@@ -29,6 +27,7 @@ sphinx:
     - sphinx_exercise
     - sphinx-mathjax-offline
   local_extensions:
+    edition: book/_tools  # first, because the others import from its folder
     api_pages: book/_ext
     chapter_layout: book/_ext
     exercises: book/_ext
@@ -50,8 +49,6 @@ sphinx:
     html_theme_options:
       navbar_persistent: []  # or search shows twice and the phone menu fails
     myst_heading_anchors: 2
-    nb_execution_raise_on_error: true
-    nb_execution_show_tb: true
     nb_ipywidgets_js: {}
     nb_merge_streams: true
     nb_mime_priority_overrides:

@@ -7,14 +7,21 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot
+import nbformat
 import pytest
+import runs
 
 from votelab import ballots, datasets
 
-SHARED = Path(__file__).resolve().parent.parent / "shared"
+ROOT = Path(__file__).resolve().parent
+SHARED = ROOT.parent / "shared"
+SLOW_FOLDERS = [
+    ROOT / name for name in ("book", "tests/browser", "tests/edition", "tests/problems")
+]
+PASSED_CELLS = pytest.StashKey[list]()
 
 matplotlib.use("Agg")
-os.environ.update(TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(runs.SETTINGS, VOTELAB_STATIC="")
 if (SHARED / "data").is_dir():
     os.environ.setdefault("VOTELAB_DATA", str(SHARED / "data"))
 
@@ -42,6 +49,13 @@ def pytest_collectstart(collector: pytest.Collector) -> None:
         collector.skip_compare += ("text/html",)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    for item in items:
+        if any(item.path.is_relative_to(folder) for folder in SLOW_FOLDERS):
+            item.add_marker(pytest.mark.slow)
+
+
 @cache
 def _downloads(notebook: Path) -> list[str]:
     return json.loads(notebook.read_bytes())["metadata"].get("votelab", {}).get("downloads", [])
@@ -49,6 +63,8 @@ def _downloads(notebook: Path) -> list[str]:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item: pytest.Item) -> None:
+    # A chapter runs as the site needs it, with every frame of its sliders.
+    os.environ["VOTELAB_STATIC"] = "1" if item.path.suffix == ".ipynb" else ""
     if item.path.suffix == ".ipynb":
         for name in _downloads(item.path):
             _require(name)
@@ -64,7 +80,17 @@ def pytest_runtest_makereport(
     report = yield
     if report.skipped and item.config.getoption("--no-skips"):
         report.outcome, report.longrepr = "failed", f"Skipped under --no-skips: {report.longrepr}"
+    if report.when == "call" and report.passed and item.path.suffix == ".ipynb":
+        _keep_for_the_book(item)
     return report
+
+
+def _keep_for_the_book(cell: pytest.Item) -> None:
+    """Once nbval has passed every cell of a chapter, the build need not run it again."""
+    passed = cell.parent.stash.setdefault(PASSED_CELLS, [])
+    passed.append(cell.test_outputs)
+    if len(passed) == len(runs.code_cells(cell.parent.nb)):
+        runs.keep(nbformat.read(cell.path, as_version=4), passed)
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,9 @@
-"""Build the book or run the tests. Each command sets up its own environment in .venv."""
+"""Open the notebooks, build the book or run the tests. Each command sets up .venv if need be."""
 
 import argparse
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -11,27 +12,37 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = Path(os.environ.get("VOTELAB_VENV", ROOT / ".venv")).resolve()
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+TOOLS = ROOT / "book" / "_tools"
 
 COMMANDS = {
+    "lab": [["python", str(TOOLS / "lab.py")]],
+    "notebooks": [["python", str(TOOLS / "notebooks.py")]],
+    "handouts": [["python", str(TOOLS / "handouts.py")]],
+    "problems": [["python", str(ROOT / "problems/generate.py")]],
     "book": [["jupyter-book", "build", ".", "--warningiserror", "--keep-going"]],
     "test": [["pytest", "--numprocesses=2", "--dist=loadfile"]],
+    "quick": [["pytest", "--numprocesses=2", "--dist=loadfile", "-m", "not slow"]],
     "lint": [
         ["ruff", "check"],
         ["ruff", "format", "--check"],
         ["mypy"],
         ["lint-imports", "--no-cache"],
     ],
-    "lab": [["jupyter", "lab", "book"]],
-    "handouts": [["python", "book/_tools/handouts.py"]],
-    "problems": [["python", str(ROOT / "problems/generate.py")]],
-    "refresh": [["python", "book/_tools/refresh.py"]],
+    "refresh": [["python", str(TOOLS / "refresh.py")]],
 }
+# These take their paths from where the user is. The others work in the checkout.
+RUN_IN_PLACE = {"lab", "notebooks", "handouts", "problems"}
 
 
 def call(program: str, *arguments: str, folder: Path = ROOT) -> int:
     path = f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"
     environment = {**os.environ, "PATH": path, "PYTHONUTF8": "1"}  # Windows defaults to a code page
-    return subprocess.call([SCRIPTS / program, *arguments], cwd=folder, env=environment)
+    with subprocess.Popen([SCRIPTS / program, *arguments], cwd=folder, env=environment) as tool:
+        # Ctrl-C reaches the tool too, and Jupyter asks a question before it stops.
+        usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        status = tool.wait()
+        signal.signal(signal.SIGINT, usual)
+    return status
 
 
 def make_environment() -> None:
@@ -56,7 +67,7 @@ def set_up() -> None:
     if call("python", "-m", "pip", "install", "--quiet", "-r", "requirements.txt"):
         sys.exit(
             "pip failed, for the reason above. Check your network and disk space, "
-            f"then delete {VENV} and run this again with Python 3.11, 3.12 or 3.13."
+            f"then delete {VENV} and run this again with Python 3.11 to 3.15."
         )
     stamp.write_bytes(wanted)
 
@@ -71,9 +82,10 @@ def main() -> None:
     set_up()
     if options.command == "book":
         # Sphinx would otherwise keep pages whose package code has changed.
-        shutil.rmtree(ROOT / "_build", ignore_errors=True)
-    # A course's folder is named from where the instructor is, and not from the checkout.
-    folder = Path.cwd() if options.command == "problems" else ROOT
+        for made in ROOT.glob("_build/*/"):
+            if made.name != "runs":  # those know when they are out of date
+                shutil.rmtree(made)
+    folder = Path.cwd() if options.command in RUN_IN_PLACE else ROOT
     for command in COMMANDS[options.command]:
         status = call(*command, *options.arguments, folder=folder)
         if status:

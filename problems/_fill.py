@@ -72,8 +72,8 @@ def with_hidden_tests(source: str, inputs: Variables, variables: Variables) -> s
     return "\n".join([shown + BEGIN, *map(wrapper.fill, lines), END])
 
 
-def fill_in(template: Path, seed: int, folder: Path) -> NotebookNode:
-    """Return the solved notebook, and write its data into the folder."""
+def fill_in(template: Path, seed: int, folder: Path) -> tuple[NotebookNode, Variables]:
+    """Return the solved notebook and its variables, and write its data into the folder."""
     notebook = nbformat.read(template, as_version=4)
     choice, title = notebook.cells.pop(0), notebook.cells[0]
     title.source += f"\n\n{INSTRUCTIONS}"
@@ -99,4 +99,4 @@ def fill_in(template: Path, seed: int, folder: Path) -> NotebookNode:
                 known = variables if role(cell) == "written" else settings
                 cell.source = with_values(cell.source, known)
     plt.close("all")
-    return notebook
+    return notebook, variables

@@ -7,42 +7,57 @@ import tempfile
 from pathlib import Path
 
 import nbformat
+from _course import (
+    CONFIG,
+    COPIES,
+    LOAD_OURS,
+    CourseError,
+    check_replaceable,
+    configure,
+    is_configured,
+    put_aside,
+    version,
+    versions_in,
+)
 from _fill import fill_in
 from _versions import for_nbgrader, for_students, key
 
 TEMPLATES = {path.stem: path for path in sorted(Path(__file__).parent.glob("templates/*.ipynb"))}
-VERSIONS = ("source", "students", "key")
-CONFIG = """\
-c = get_config()  # noqa: F821
-c.CourseDirectory.course_id = "votelab"
-# nbgrader's own limit of 30 seconds a cell would fail slow, right answers.
-c.Execute.timeout = 300
-"""
 
 
 def write_set(name: str, seed: int, course: Path) -> None:
     source = course / "source" / name
     source.mkdir(parents=True)
-    solved = fill_in(TEMPLATES[name], seed, source)  # it writes the data there
+    solved, _ = fill_in(TEMPLATES[name], seed, source)  # it writes the data there
+    solved.cells[0].source += f"\n\nThis is version `{version(solved, source)}` of the set."
     notebooks = {"students": for_students(solved), "key": key(solved, seed, source)}
-    for version, notebook in notebooks.items():
-        folder = shutil.copytree(source, course / version / name)
+    for copy, notebook in notebooks.items():
+        folder = shutil.copytree(source, course / copy / name)
         nbformat.write(notebook, folder / f"{name}.ipynb")
     nbformat.write(for_nbgrader(solved), source / f"{name}.ipynb")
 
 
 def write_course(names: list[str], seed: int, course: Path) -> None:
     course.mkdir(parents=True, exist_ok=True)
-    # Nothing reaches the course until every set has been made.
-    with tempfile.TemporaryDirectory() as scratch:
+    # Nothing reaches the course until every set has been made, and found safe to put there.
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
         for name in names:
             print(f"Making the set on {name}", flush=True)
-            write_set(name, seed, Path(scratch))
-        for version in VERSIONS:
-            made = Path(scratch) / version
-            shutil.copytree(made, course / version, dirs_exist_ok=True)
-    if not (config := course / "nbgrader_config.py").exists():
-        config.write_text(CONFIG, encoding="utf-8")
+            write_set(name, seed, scratch)
+        outdated = [
+            name for name in names if versions_in(course, name) - versions_in(scratch, name)
+        ]
+        for name in outdated:
+            check_replaceable(course, name)
+        configure(course)
+        for name in outdated:
+            print(f"The earlier set on {name} is now in {put_aside(course, name)}.")
+            print("Mark there anyone who was given it.")
+        for copy in COPIES:
+            shutil.copytree(scratch / copy, course / copy, dirs_exist_ok=True)
+    if not is_configured(course):
+        print(f"So that marks are fair, add this to {course / CONFIG}:\n{LOAD_OURS}")
 
 
 def main() -> None:
@@ -61,17 +76,16 @@ def main() -> None:
     for name in names:
         if name not in TEMPLATES:
             parser.error(f"{name} is not one of {', '.join(TEMPLATES)}.")
-        for version in VERSIONS:
-            if (course / version / name).exists() and not options.force:
-                parser.error(
-                    f"{course / version / name} exists. Pass another --to, "
-                    "or --force if no student has this set yet."
-                )
+        for copy in COPIES:
+            if (course / copy / name).exists() and not options.force:
+                parser.error(f"{course / copy / name} exists. Pass another --to, or --force.")
     try:
         write_course(names, options.seed, course)
+    except CourseError as error:
+        parser.error(str(error))
     except OSError as error:
         parser.error(f"Could not write to {course}: {error}")
-    print(f"Wrote {', '.join(VERSIONS)} in {course}. Only students is free of answers.")
+    print(f"Wrote {', '.join(COPIES)} in {course}. Only students is free of answers.")
     print("To mark with nbgrader, hand out what its generate_assignment makes instead.")
 
 

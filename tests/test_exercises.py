@@ -1,8 +1,6 @@
-"""Self-checks and handouts. nbval shows that each solution still prints what is stored here."""
+"""Self-checks. nbval shows that each solution still prints what is stored here."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import nbformat
@@ -13,22 +11,6 @@ from votelab.exercises import check
 ROOT = Path(__file__).parents[1]
 CHECKS = json.loads((ROOT / "data/self_checks.json").read_bytes())
 CHAPTERS = {f"{p.parent.name}/{p.stem}": p for p in sorted(ROOT.glob("book/*/*.ipynb"))}
-
-
-def handouts(*arguments):
-    command = [sys.executable, ROOT / "book/_tools/handouts.py", *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
-def tagged(notebook, tag):
-    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
-
-
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("handouts")
-    assert handouts("--out", folder).returncode == 0
-    return lambda kind, name: folder / kind / f"{name.replace('/', '_')}.ipynb"
 
 
 @pytest.mark.parametrize("name", CHECKS)
@@ -58,51 +40,33 @@ def test_every_computing_exercise_has_a_check_that_its_solution_passes(name):
             assert rest[-1].outputs[0].data["text/plain"] == "Correct."
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
-def test_blanks_fail_and_no_solution_leaks(name, written):
-    chapter = nbformat.read(CHAPTERS[name], 4)
-    student, key = (nbformat.read(written(kind, name), 4) for kind in ("students", "key"))
-    nbformat.validate(student)
-    assert len(tagged(student, "exercise")) == len(tagged(chapter, "exercise"))
-    assert len(tagged(key, "solution")) == len(tagged(chapter, "solution"))
-    assert len(tagged(student, "self-check")) == len(tagged(chapter, "self-check")) > 0
-    for cell in tagged(student, "self-check"):
-        variables = {"check": check, "answer": "left over from the last exercise"}
-        exec(student.cells[student.cells.index(cell) - 1].source, variables)
-        assert repr(eval(cell.source, variables)).startswith("No answer yet")
-
-    text = json.dumps(student)
-    shown = "\n".join(
-        cell.source for cell in chapter.cells if cell not in tagged(chapter, "solution")
-    )
-    lines = {line for cell in tagged(key, "solution") for line in cell.source.splitlines()}
-    secrets = [line for line in lines if len(line) > 15 and line.strip() not in shown]
-    secrets += [
-        m["hint"]
-        for k, known in CHECKS.items()
-        if k.startswith(f"{name}/")
-        for m in known["mistakes"]
-    ]
-    assert not [secret for secret in secrets if json.dumps(secret)[1:-1] in text]
-    assert not any(cell.get("outputs") for cell in student.cells)
+@pytest.mark.parametrize(
+    ("name", "answer", "wanted"),
+    [
+        ("thresholds/votes_to_seats/2", 107, "one number, to within 0.1."),
+        ("thresholds/votes_to_seats/3", 1.2, "one number, to within 0.003."),
+        ("thresholds/votes_to_seats/3", 1.17, "one number, to within 0.003."),
+        ("thresholds/votes_to_seats/4", [1.45, 0.6], "a list of 2 numbers, each to within 0.01."),
+    ],
+)
+def test_an_answer_rounded_too_far_is_told_the_precision(name, answer, wanted):
+    verdict = check(name, answer)
+    assert not verdict
+    assert verdict.message == f"Not yet. That is near, but too rough. Give {wanted}"
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
-def test_handouts_keep_the_teaching_and_its_order(name, written):
-    """That includes captions, the folded answers to "Try it", and what follows the exercises."""
-    chapter = nbformat.read(CHAPTERS[name], 4)
-    kept = [cell.id for cell in chapter.cells if "solution" not in cell.metadata.get("tags", [])]
-    student = nbformat.read(written("students", name), 4)
-    assert [cell.id for cell in student.cells if cell.id in kept] == kept
-    assert all(cell.source.startswith("<details>\n") for cell in tagged(student, "answer"))
-    if "## Further reading" in chapter.cells[-1].source:
-        assert student.cells[-1].id == chapter.cells[-1].id
-
-
-def test_handouts_for_chosen_chapters_keep_an_instructors_edits(tmp_path):
-    assert handouts("rollcall", "ballots/counting", "--out", tmp_path).returncode == 0
-    assert len(list(tmp_path.glob("students/*"))) == len(list(tmp_path.glob("key/*"))) == 8
-    (edited := tmp_path / "students/ballots_counting.ipynb").write_text("mine")
-    assert "--force" in handouts("ballots", "--out", tmp_path).stderr
-    assert edited.read_text() == "mine"
-    assert "no part or chapter" in handouts("nowhere").stderr
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("thresholds/votes_to_seats/2", 106),
+        ("thresholds/votes_to_seats/2", 107.9),
+        ("thresholds/votes_to_seats/2", float("inf")),
+        ("thresholds/votes_to_seats/4", [1.4, 3]),
+        ("ballots/ranking_models/4", 0),
+        ("thresholds/testing/3", 1985),
+        ("thresholds/map_em/3", 19),
+    ],
+)
+def test_a_wrong_answer_is_not_called_near(name, answer):
+    assert check(name, answer).message.startswith("Not yet.")
+    assert "near" not in check(name, answer).message

@@ -38,8 +38,11 @@ def test_live_widget_draws_on_demand(explorer, calls):
     assert not plt.get_fignums()
 
 
-def test_jupyter_gets_a_widget_and_no_frames(explorer, calls):
+def test_jupyter_gets_a_widget_and_one_still_frame(explorer, calls, monkeypatch):
+    shown = []
+    monkeypatch.setattr("votelab.widgets.display", lambda data, raw: shown.append(data))
     bundle = explorer._repr_mimebundle_()
+    assert [data["text/html"].count("<img") for data in shown] == [1]
     assert set(bundle) == {"text/plain", "application/vnd.jupyter.widget-view+json"}
     assert len(calls) == 1
 

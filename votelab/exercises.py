@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from votelab._core.arrays import Floats
 from votelab._core.errors import check_choice
 from votelab.datasets._files import embedded
 
@@ -37,6 +38,8 @@ class Feedback:
 def check(exercise: str, answer: Any) -> Feedback:
     """Say whether an answer is right. If not, name the likely mistake or give a hint.
 
+    An answer that is only rounded too far is told what precision is wanted.
+
     Parameters
     ----------
     exercise
@@ -50,9 +53,7 @@ def check(exercise: str, answer: Any) -> Feedback:
     Feedback
         The verdict and its message. A wrong answer raises no error.
     """
-    checks = json.loads(embedded("self_checks.json").read_text(encoding="utf-8"))
-    check_choice("exercise", exercise, checks)
-    known = checks[exercise]
+    known = _known(exercise)
     if answer is ... or answer is None:
         return Feedback(False, f"No answer yet. Hint: {known['hint']}")
     size = len(known["answer"])
@@ -70,4 +71,31 @@ def check(exercise: str, answer: Any) -> Feedback:
     if matches(known["answer"]):
         return Feedback(True, "Correct.")
     hints = [mistake["hint"] for mistake in known["mistakes"] if matches(mistake["answer"])]
-    return Feedback(False, f"Not yet. {hints[0] if hints else 'Hint: ' + known['hint']}")
+    if hints:
+        return Feedback(False, f"Not yet. {hints[0]}")
+    if _only_rounded(given, np.array(known["answer"]), known["tolerance"]):
+        return Feedback(False, f"Not yet. That is near, but too rough. {_precision(known)}")
+    return Feedback(False, f"Not yet. Hint: {known['hint']}")
+
+
+def _known(exercise: str) -> dict[str, Any]:
+    checks = json.loads(embedded("self_checks.json").read_text(encoding="utf-8"))
+    check_choice("exercise", exercise, checks)
+    return checks[exercise]
+
+
+def _only_rounded(given: Floats, right: Floats, tolerance: float) -> bool:
+    """Whether each number is the right one cut short, and still within a tenth of it."""
+    decimals = [len(np.format_float_positional(x).partition(".")[2]) for x in given]
+    last_digit = 10.0 ** -np.array(decimals)
+    error = np.abs(given - right)
+    cut_short = error < np.minimum(last_digit, np.abs(right) / 10)
+    return bool(np.all(cut_short | (error <= tolerance)))
+
+
+def _precision(known: dict[str, Any]) -> str:
+    """Say what a check wants. The book prints this under each exercise."""
+    size = len(known["answer"])
+    wanted = "one number," if size == 1 else f"a list of {size} numbers, each"
+    tolerance = np.format_float_positional(known["tolerance"], trim="-")
+    return f"Give {wanted} to within {tolerance}."

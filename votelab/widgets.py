@@ -14,6 +14,7 @@ from typing import Any
 import ipywidgets
 import matplotlib.pyplot as plt
 import pandas as pd
+from IPython.display import display
 
 from votelab._core.errors import InputError
 from votelab._core.results import aligned_html, as_plain_html
@@ -34,6 +35,13 @@ this.querySelectorAll('input').forEach((slider, i) => {
 });
 this.querySelector('img').src = data.frames[frame];
 """
+
+# A saved notebook keeps no widget, so a still picture stands in. JupyterLab would write "model not
+# found" where the widget was, and the rule hides that.
+_STILL = """<div class="votelab-still" id="still-{name}">{picture}
+<p><i>Run this cell to use its sliders.</i></p><style>
+.jp-OutputArea-child:has(.votelab-still) + * .jp-OutputArea-output:not(:has(*)) {{ display: none }}
+</style></div>"""
 
 # Accents are dropped from both sides, so that "Osterreich" finds "Österreich".
 _ON_SEARCH = r"""
@@ -77,7 +85,8 @@ class Explorer:
     """A figure with sliders. Make it the last line of a cell.
 
     In Jupyter each move calls ``draw``. While the book is being built (``VOTELAB_STATIC`` is
-    set), every combination is drawn beforehand, so that the web page needs no kernel.
+    set), every combination is drawn beforehand, so that the web page needs no kernel. A notebook
+    that is reopened without its kernel shows the first position.
 
     Parameters
     ----------
@@ -99,7 +108,16 @@ class Explorer:
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         if os.environ.get("VOTELAB_STATIC"):
             return {"text/plain": repr(self), "text/html": self._static_html()}
-        return {**self._live_widget()._repr_mimebundle_(), "text/plain": repr(self)}
+        widget = self._live_widget()
+        *_controls, picture = widget.children
+        still = _STILL.format(name=widget.model_id, picture=picture.value)
+        display({"text/html": still}, raw=True)
+        # This rule exists only while the widget is alive.
+        hide_still = f"<style>#still-{widget.model_id} {{ display: none }}</style>"
+        widget.children += (ipywidgets.HTML(hide_still),)
+        # Written out, because ipywidgets 7 and 8 have no way in common to ask for it.
+        view = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}
+        return {"text/plain": repr(self), "application/vnd.jupyter.widget-view+json": view}
 
     def _frame(self, positions: Iterable[int]) -> str:
         pairs = zip(self._sliders.items(), positions, strict=True)

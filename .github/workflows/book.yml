@@ -11,7 +11,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
@@ -19,14 +19,27 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: python run.py lint
-      # The build reads GITHUB_REPOSITORY for the Binder buttons.
-      - run: python run.py book
       - run: .ci/install
       - run: .venv/bin/pip install --editable ".[grading]"
-      - run: python run.py test
+      # The build reuses the tests' runs of the chapters, and the browser tests need the build.
+      - run: python run.py test --ignore=tests/browser
+      # It reads GITHUB_REPOSITORY for the buttons to Binder and Colab.
+      - run: python run.py book
+      - run: python run.py test --dist=load tests/browser
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
+
+  colab:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: pip install uv
+      - run: .ci/colab
 
   # These runs have not been tried, so publishing does not wait for them.
   other-systems:
@@ -59,3 +72,21 @@ jobs:
     steps:
       - id: deployment
         uses: actions/deploy-pages@v5
+
+  # Colab opens notebooks only from a repository, so its copies get a branch of their own.
+  publish-for-colab:
+    if: github.event_name == 'push'
+    needs: [test, colab]
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    concurrency: colab
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: python run.py notebooks --colab "$GITHUB_REPOSITORY" --out "$RUNNER_TEMP/colab"
+      - run: .ci/publish-colab "$RUNNER_TEMP/colab"

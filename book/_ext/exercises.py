@@ -7,6 +7,7 @@ import re
 from itertools import groupby
 
 import nbformat
+from edition.exercises import SOLUTION_HEADING, state_precision
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
@@ -23,6 +24,7 @@ def add_directives(app: Sphinx, docname: str, source: list[str]) -> None:
     if not str(app.env.doc2path(docname)).endswith(".ipynb"):
         return
     notebook = nbformat.reads(source[0], as_version=4)
+    state_precision(notebook)
     cells, label = [], ""
     for kind, group in groupby(notebook.cells, role):
         members = list(group)
@@ -33,8 +35,8 @@ def add_directives(app: Sphinx, docname: str, source: list[str]) -> None:
                 title = re.sub(r"^#+ Exercise \d+: ", "", heading)
                 cell.source = f"{FENCE}{{exercise}} {title}\n:label: {label}\n{body}\n{FENCE}"
         elif kind == "solution":
-            for cell in members:  # this first line is all that a folded cell shows in JupyterLab
-                cell.source = re.sub(r"^(\*\*Solution\*\*|# Solution)\s*", "", cell.source)
+            for cell in members:
+                cell.source = SOLUTION_HEADING.sub("", cell.source)
             start = f"{FENCE}{{solution-start}} {label}\n:class: dropdown\n{FENCE}"
             end = f"{FENCE}{{solution-end}}\n{FENCE}"
             members = [new_markdown_cell(start), *members, new_markdown_cell(end)]

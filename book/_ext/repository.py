@@ -1,10 +1,12 @@
-"""Add repository and Binder buttons if the environment or the git remote gives an address."""
+"""Add buttons for the repository, Binder and Colab, if its address on GitHub is known."""
 
 import os
 import re
 import subprocess
 from pathlib import Path
 
+from edition.pages import PAGES, START
+from edition.versions import colab_address
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
@@ -22,19 +24,42 @@ def github_url(folder: Path) -> str | None:
     return f"https://github.com/{match[1]}" if match else None
 
 
-def add_buttons(app: Sphinx, config: Config) -> None:
+def add_repository(app: Sphinx, config: Config) -> None:
     if url := github_url(Path(app.srcdir)):
         config.html_theme_options.update(
-            repository_url=url,
-            repository_branch="main",
-            use_repository_button=True,
-            launch_buttons={
-                "binderhub_url": "https://mybinder.org",
-                "notebook_interface": "jupyterlab",
-            },
+            repository_url=url, repository_branch="main", use_repository_button=True
         )
 
 
+def add_launchers(app: Sphinx, docname: str, template: str, context: dict, tree: object) -> None:
+    """The theme's own buttons would open the authors' sources, and not the readers' edition."""
+    url = app.config.html_theme_options.get("repository_url")
+    if not url:
+        return
+    repository = url.removeprefix("https://github.com/")
+    page = PAGES.get(docname.removeprefix("book/"))
+    file = page.file if page else START
+    # Binder's postBuild writes the edition to notebooks/.
+    binder = f"https://mybinder.org/v2/gh/{repository}/main?urlpath=lab/tree/notebooks/{file}"
+    services = [
+        ("Binder", "logo_binder.svg", binder),
+        ("Colab", "logo_colab.png", f"{colab_address(repository)}/{file}"),
+    ]
+    buttons = [
+        {
+            "type": "link",
+            "text": name,
+            "tooltip": f"Run in {name}",
+            "icon": f"_static/images/{logo}",
+            "url": address,
+        }
+        for name, logo, address in services
+    ]
+    group = {"type": "group", "tooltip": "Run this page", "icon": "fas fa-rocket"}
+    context["header_buttons"].insert(0, group | {"label": "launch-buttons", "buttons": buttons})
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.connect("config-inited", add_buttons)
+    app.connect("config-inited", add_repository)
+    app.connect("html-page-context", add_launchers, priority=600)  # after the theme's
     return {"parallel_read_safe": True}

@@ -1,9 +1,20 @@
 """Run the chapters side by side, with outputs for a static page."""
 
 import os
+from pathlib import Path
 
+import nbformat
+import runs
 import sphinx.builders
 from sphinx.application import Sphinx
+
+
+def run_chapter(app: Sphinx, docname: str, source: list[str]) -> None:
+    path = Path(app.env.doc2path(docname))
+    if path.suffix == ".ipynb" and not runs.is_replication(docname):
+        notebook = nbformat.reads(source[0], as_version=4)
+        runs.add_outputs(notebook, path.parent)
+        source[0] = nbformat.writes(notebook)
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict, tree: object) -> None:
@@ -32,11 +43,9 @@ def allow_parallel(app: Sphinx) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    os.environ.update(VOTELAB_STATIC="1", TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
-    # On Linux, the kernels keep freed memory for reuse, and spend less time on page faults.
-    os.environ.update(MALLOC_MMAP_THRESHOLD_="33554432", MALLOC_TRIM_THRESHOLD_="268435456")
     app.parallel = min(os.cpu_count() or 1, 4)
     sphinx.builders.make_chunks = growing_batches
+    app.connect("source-read", run_chapter, priority=400)
     app.connect("builder-inited", allow_parallel)
     app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True}

@@ -1,76 +1,90 @@
 """Write notebooks for students, without solutions, and the matching answer key."""
 
 import argparse
-import re
-from copy import deepcopy
+import os
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
+import runs
+from edition import saving, versions
+from edition.pages import BOOK, CHAPTERS, PAGES, read
 from nbformat import NotebookNode
 
-BOOK = Path(__file__).resolve().parents[1]
-CHAPTERS = {f"{path.parent.name}/{path.stem}": path for path in sorted(BOOK.glob("*/*.ipynb"))}
-BLANK_CODE = "answer = ...  # Replace the dots, then run the next cell to check."
-BLANK_TEXT = "*Write your answer here.*"
+
+def as_committed(name: str, saved: NotebookNode) -> NotebookNode:
+    """The chapter without what was typed into it since the last commit, if git knows it."""
+    try:
+        command = ["git", "show", f"HEAD:./{name}.ipynb"]
+        shown = subprocess.run(command, cwd=BOOK, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return saved
+    committed = nbformat.reads(shown.stdout.decode(), as_version=4)
+    if [cell.source for cell in committed.cells] != [cell.source for cell in saved.cells]:
+        print(f"Left out the changes to book/{name}.ipynb. To take them, pass --uncommitted.")
+    return committed
 
 
-def tags(cell: NotebookNode) -> list[str]:
-    return cell.metadata.get("tags", [])
+def draw_figures(chapters: dict[str, NotebookNode]) -> None:
+    """Teaching chapters are stored without their pictures, which a key needs."""
+
+    def run(name: str) -> None:
+        if not runs.has_run(chapters[name]):
+            print(f"Running {name}, for the key's figures", flush=True)
+        runs.add_outputs(chapters[name], CHAPTERS[name].path.parent)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        list(pool.map(run, [name for name in chapters if not runs.is_replication(name)]))
 
 
-def answer_key(chapter: NotebookNode) -> NotebookNode:
-    key = deepcopy(chapter)
-    for cell in key.cells:
-        cell.metadata.pop("votelab", None)  # it holds the self-checks' wrong answers
-        if "solution" in tags(cell):
-            cell.metadata.pop("jupyter", None)
-        if cell.cell_type == "markdown":  # links into the book would be dead here
-            cell.source = re.sub(r"\[([^\]]*)\]\([\w./]+\.(?:md|ipynb)[^)]*\)", r"\1", cell.source)
-    return key
-
-
-def for_students(chapter: NotebookNode) -> NotebookNode:
-    notebook, cells = answer_key(chapter), []
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-        if "self-check" in tags(cell):
-            cells.insert(-1, nbformat.v4.new_code_cell(BLANK_CODE, id=f"{cell.id}-answer"))
-            cells.insert(-1, cell)
-        elif "exercise" in tags(cell):
-            cells += [cell, nbformat.v4.new_markdown_cell(BLANK_TEXT, id=f"{cell.id}-text")]
-        elif "solution" not in tags(cell):
-            cells.append(cell)
-    notebook.cells = cells
-    return notebook
+def make(sources: dict[str, NotebookNode], chosen: list[str]) -> dict[str, NotebookNode]:
+    return {
+        f"{folder}/{file}": notebook
+        for folder in ("students", "key")
+        for file, notebook in versions.handouts(sources, chosen, key=folder == "key").items()
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run.py handouts", description=__doc__)
-    parser.add_argument("chapters", nargs="*", help="parts or chapters; by default all")
-    parser.add_argument("--out", type=Path, default=Path("handouts"), help="the folder to write to")
-    parser.add_argument("--force", action="store_true", help="replace notebooks that differ")
+    add = parser.add_argument
+    add("chapters", nargs="*", help="parts or chapters; by default all")
+    add("--out", type=Path, default=Path("handouts"), help="the folder to write to")
+    add("--force", action="store_true", help="replace notebooks that you have edited")
+    add("--uncommitted", action="store_true", help="take changes to chapters that git lacks")
     options = parser.parse_args()
+    out = options.out.expanduser().resolve()
+
     chosen = [] if options.chapters else list(CHAPTERS)
     for given in options.chapters:
         wanted = given.removeprefix("book/").removesuffix(".ipynb").strip("/")
         if not (found := [name for name in CHAPTERS if wanted in (name, name.split("/")[0])]):
             parser.error(f"{given} is no part or chapter. The chapters: {', '.join(CHAPTERS)}.")
-        chosen += found
-    files = {
-        options.out / folder / f"{name.replace('/', '_')}.ipynb": nbformat.writes(
-            make(nbformat.read(CHAPTERS[name], 4))
-        )
-        for name in chosen
-        for folder, make in (("students", for_students), ("key", answer_key))
-    }
-    for path, text in files.items():
-        if path.exists() and not options.force and path.read_text(encoding="utf-8") != text:
-            parser.error(f"{path} exists, and differs. Pass --force, or another --out.")
-    for path, text in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
-    print(f"Wrote {len(files) // 2} notebooks for students, and their key, to {options.out}")
+        chosen += [name for name in found if name not in chosen]
+
+    sources = {name: read(page) for name, page in PAGES.items()}
+    if not options.uncommitted:
+        sources |= {name: as_committed(name, sources[name]) for name in CHAPTERS}
+    handed_out = [f"{f}/{CHAPTERS[name].flat_name}" for name in chosen for f in ("students", "key")]
+    try:
+        files = make(sources, chosen)
+        for file in handed_out:
+            if (
+                not options.force
+                and (out / file).exists()
+                and saving.edited(out / file, files[file])
+            ):
+                parser.error(f"{out / file} exists, and differs. Pass --force, or another --out.")
+        out.mkdir(parents=True, exist_ok=True)
+        draw_figures({name: sources[name] for name in chosen})
+        files = make(sources, chosen)
+        for file in handed_out:
+            saving.write(out / file, files.pop(file))
+        saving.update(out, files, options.force)
+    except OSError as error:
+        parser.error(f"Could not write to {out}: {error}")
+    print(f"Wrote {len(chosen)} notebooks for students, and their key, to {out}")
 
 
 if __name__ == "__main__":

@@ -44,9 +44,11 @@ def store(notebook: nbformat.NotebookNode, path: Path) -> None:
     # The build redraws a teaching chapter's figures, so storing them would only swell the history.
     if "replication" not in path.name:
         for cell in notebook.cells:
-            for output in cell.get("outputs", []):
-                if "data" in output:
+            for output in list(cell.get("outputs", [])):
+                if "text/plain" in output.get("data", {}):
                     output.data, output.metadata = {"text/plain": output.data["text/plain"]}, {}
+                elif "data" in output:  # a slider's still picture
+                    cell.outputs.remove(output)
     nbformat.write(notebook, path)
 
 

@@ -1,5 +1,6 @@
 import hashlib
 import os
+import shutil
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -7,7 +8,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from votelab import DataWarning, InputError, datasets
-from votelab.datasets._files import Download
+from votelab.datasets._files import FILES_OF, Download
 
 HASH = hashlib.sha256(b"votes").hexdigest()
 
@@ -61,7 +62,7 @@ def test_a_download_with_the_wrong_hash_is_not_kept(server, tmp_path):
 
 def test_failure_says_which_file_to_save_where(server):
     with pytest.raises(
-        datasets.DataUnavailableError, match=r"Save http.*gone as .*x\.txt.*VOTELAB_DATA"
+        datasets.DataUnavailableError, match=r"Save http.*gone as .*x\.txt\n\n.*VOTELAB_DATA"
     ):
         Download("x.txt", f"{server}/gone", HASH).fetch()
 
@@ -106,3 +107,49 @@ def test_a_download_follows_the_umask(server, tmp_path, umask):
     finally:
         os.umask(before)
     assert path.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("no network")
+
+    monkeypatch.setattr("votelab.datasets._files._download", fail)
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+    monkeypatch.delenv("VOTELAB_DATA", raising=False)
+
+
+@pytest.mark.parametrize("loader", FILES_OF)
+def test_a_loader_names_all_its_missing_files_at_once(loader, offline):
+    with pytest.raises(datasets.DataUnavailableError) as caught:
+        getattr(datasets, loader)()
+    assert all(f"Save {file.url} as" in str(caught.value) for file in FILES_OF[loader])
+    assert caught.value._render_traceback_() == [f"DataUnavailableError: {caught.value}"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loader", FILES_OF)
+def test_a_loader_needs_no_file_but_those_it_declares(loader, require, tmp_path, request):
+    require(loader)
+    for path in datasets.download(loader):
+        shutil.copy(path, tmp_path)
+    request.getfixturevalue("offline")
+    request.getfixturevalue("monkeypatch").setenv("VOTELAB_DATA", str(tmp_path))
+    assert getattr(datasets, loader)() is not None
+
+
+def test_download_names_a_shared_file_once(offline):
+    with pytest.raises(datasets.DataUnavailableError) as caught:
+        datasets.download("parlgov", "electoral_systems")
+    assert str(caught.value).count("Could not download") == 3
+    with pytest.raises(InputError, match="loader must be one of"):
+        datasets.download("spain")
+
+
+def test_a_mistyped_folder_is_noticed(offline, tmp_path, monkeypatch):
+    monkeypatch.setenv("VOTELAB_DATA", str(tmp_path / "dtaa"))
+    with pytest.raises(datasets.DataUnavailableError, match="dtaa, but there is no such folder"):
+        datasets.dublin_west()
+    (tmp_path / "dtaa").mkdir()
+    with pytest.raises(datasets.DataUnavailableError, match=r"under that name in .*dtaa"):
+        datasets.dublin_west()

@@ -3,17 +3,16 @@
 import csv
 import json
 import re
+import runpy
 import shutil
-import subprocess
-import sys
-from importlib.util import find_spec
-from pathlib import Path
+from contextlib import nullcontext
+from itertools import product
 
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from traitlets.config import Config
 
-GENERATOR = Path(__file__).parents[2] / "problems/generate.py"
-SEED = 802_364_591
 SETS = ["ballots", "thresholds", "multiparty", "imputation", "rollcall"]
 # For each set: the right code, a usual mistake, and the checks that should then fail.
 MISTAKES = {
@@ -27,14 +26,22 @@ MISTAKES = {
     "imputation": ("(1 + 1 / len(q)) * np.var", "np.var", {"pool", "pooled"}),
     "rollcall": ("intercept / np.sqrt(1 + sigma_b**2)", "intercept", {"chance", "posterior"}),
 }
-# Harmless, but nbgrader gives nothing for a check that writes to standard error.
-NOISE = "__import__('warnings').warn('harmless')"
+# Harmless, but nbgrader would give nothing for a check that writes to standard error.
+NOISE = """
+import functools, os, sys, warnings
+from tqdm import tqdm
+
+def noisily(function):
+    @functools.cache
+    def speak(cell):
+        list(tqdm(range(3), disable=False))
+        print("Working", file=sys.stderr)
+        os.write(2, b"From a compiled library")
+        warnings.warn("harmless")
+
+    return lambda *a, **k: speak(get_ipython().execution_count) or function(*a, **k)
+"""
 every_set = pytest.mark.parametrize("name", SETS)
-
-
-def generate(*arguments, folder=None):
-    command = [sys.executable, GENERATOR, *map(str, arguments)]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
 def read(folder, name):
@@ -43,14 +50,6 @@ def read(folder, name):
 
 def tagged(notebook, tag):
     return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
-
-
-@pytest.fixture(scope="module")
-def course(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("course")
-    done = generate("--seed", SEED, "--to", "my course", folder=folder)
-    assert done.returncode == 0, done.stderr
-    return folder / "my course"
 
 
 def hand_in(course, student, name):
@@ -64,29 +63,22 @@ def hand_in(course, student, name):
         cell.source = solutions[cell.id]
         if student == "mistaken":
             cell.source = cell.source.replace(right, wrong)
-            cell.source = re.sub(r"\A(def .*\n)", rf"\1    {NOISE}\n", cell.source)
+        elif cell.source.startswith("def "):
+            cell.source = f"{NOISE}\n@noisily\n{cell.source}"
     nbformat.write(notebook, folder / name / f"{name}.ipynb")
 
 
 @pytest.fixture(scope="module")
-def marks(course):
+def marks(course, nbgrader):
     """For each student and set, the automatic mark of every question, and the most it can get."""
-    if not find_spec("nbgrader"):
-        pytest.skip('nbgrader is not installed. Run: pip install -e ".[grading]"')
     from nbgrader.api import Gradebook
 
-    def nbgrader(*arguments):
-        command = [sys.executable, "-m", "nbgrader", *arguments]
-        done = subprocess.run(command, cwd=course, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
     students = ["right", "blank", "mistaken"]
-    for name in SETS:
-        nbgrader("generate_assignment", name)
-        for student in students:
-            hand_in(course, student, name)
-        nbgrader("autograde", name)
-    nbgrader("export")
+    nbgrader(course, "generate_assignment", "*")
+    for name, student in product(SETS, students):
+        hand_in(course, student, name)
+    nbgrader(course, "autograde", "*")
+    nbgrader(course, "export")
     with Gradebook(f"sqlite:///{course / 'gradebook.db'}", "votelab") as book:
         return {
             (student, name): {
@@ -121,18 +113,18 @@ def test_the_marks_reach_a_spreadsheet(marks, course):
 
 
 @every_set
-def test_the_plain_student_copy_is_what_nbgrader_releases(name, marks, course):
+def test_the_plain_student_copy_is_what_nbgrader_releases(name, marks, course, seed):
     ours, theirs = (read(course / folder, name) for folder in ("students", "release"))
     assert [cell.source for cell in ours.cells] == [cell.source for cell in theirs.cells]
-    assert str(SEED) not in json.dumps(theirs)
+    assert str(seed) not in json.dumps(theirs)
 
 
 @every_set
-def test_students_get_the_data_but_no_answer_and_no_seed(name, course):
+def test_students_get_the_data_but_no_answer_and_no_seed(name, course, seed):
     files = sorted((course / "students" / name).iterdir())
     assert sorted(path.suffix for path in files) == [".csv", ".ipynb"]
     text = "".join(path.read_text(encoding="utf-8") for path in files)
-    assert not re.search(rf"{SEED}|Rubric|HIDDEN|SOLUTION|rng\.|<<", text)
+    assert not re.search(rf"{seed}|Rubric|HIDDEN|SOLUTION|rng\.|<<", text)
 
     key, student = read(course / "key", name), read(course / "students", name)
     nbformat.validate(student)
@@ -146,9 +138,9 @@ def test_students_get_the_data_but_no_answer_and_no_seed(name, course):
 
 
 @every_set
-def test_the_key_has_its_outputs_and_a_line_of_rubric_for_each_mark(name, course):
+def test_the_key_has_its_outputs_and_a_line_of_rubric_for_each_mark(name, course, seed):
     key = read(course / "key", name)
-    assert str(SEED) in key.cells[0].source
+    assert str(seed) in key.cells[0].source
     assert sum(bool(cell.outputs) for cell in tagged(key, "answer")) >= 2
     code = "\n".join(cell.source for cell in key.cells if cell.cell_type == "code")
     assert max(map(len, code.splitlines())) <= 79
@@ -158,16 +150,85 @@ def test_the_key_has_its_outputs_and_a_line_of_rubric_for_each_mark(name, course
         assert cell.source.count("\n- 1: ") == cell.metadata.nbgrader.points
 
 
-def test_a_seed_gives_the_same_set_again_and_nothing_is_replaced_unasked(course, tmp_path):
+def test_a_seed_gives_the_same_set_again_and_nothing_is_replaced_unasked(
+    course, seed, generate, tmp_path
+):
     (tmp_path / "nbgrader_config.py").write_text("# mine")
-    assert generate("thresholds", "--seed", SEED, "--to", tmp_path).returncode == 0
+    done = generate("thresholds", "--seed", seed, "--to", tmp_path)
+    assert "load_subconfig" in done.stdout
     assert read(tmp_path / "source", "thresholds") == read(course / "source", "thresholds")
     assert "--force" in generate("--seed", 1, "--to", tmp_path).stderr
     assert [path.name for path in (tmp_path / "source").iterdir()] == ["thresholds"]
 
-    assert generate("thresholds", "--seed", 1, "--to", tmp_path, "--force").returncode == 0
-    assert read(tmp_path / "source", "thresholds") != read(course / "source", "thresholds")
+    # Without our settings, nbgrader could not tell late work on the released set from new work.
+    shutil.copytree(tmp_path / "students", tmp_path / "release")
+    remake = ("thresholds", "--seed", 1, "--to", tmp_path, "--force")
+    assert "has been released" in generate(*remake).stderr
+    assert read(tmp_path / "source", "thresholds") == read(course / "source", "thresholds")
     assert (tmp_path / "nbgrader_config.py").read_text() == "# mine"
+
+
+def test_a_remade_set_marks_each_student_on_their_own_data(course, generate, nbgrader, tmp_path):
+    name = "thresholds"
+
+    def scores(folder):
+        nbgrader(folder, "export")
+        with (folder / "grades.csv").open(encoding="utf-8") as file:
+            return {row["student_id"]: float(row["score"]) for row in csv.DictReader(file)}
+
+    # A course as release 1a7e16c left it: the set states no version, and has its first settings.
+    for copy in ("source", "students", "key"):
+        shutil.copytree(course / copy / name, tmp_path / copy / name)
+        notebook = read(tmp_path / copy, name)
+        for cell in notebook.cells:
+            cell.source = cell.source.split("\n\nThis is version")[0]
+        nbformat.write(notebook, tmp_path / copy / name / f"{name}.ipynb")
+    config = (course / "nbgrader_config.py").read_text()
+    (tmp_path / "nbgrader_config.py").write_text(config.split("load_subconfig")[0])
+    nbgrader(tmp_path, "generate_assignment", name)
+
+    remake = (name, "--to", tmp_path, "--force", "--seed")
+    earlier = tmp_path / f"replaced/{name}-1"
+    assert str(earlier) in generate(*remake, 1).stdout
+    nbgrader(tmp_path, "generate_assignment", name)
+    hand_in(tmp_path, "new", name)
+    hand_in(earlier, "late", name)
+    shutil.copytree(earlier / "submitted/late", tmp_path / "submitted/late")
+    assert "The work of late does not say" in nbgrader(tmp_path, "autograde", name, status=1)
+    assert scores(tmp_path)["new"] == 20
+    assert not (tmp_path / "autograded/late" / name).exists()
+    nbgrader(earlier, "autograde", name)
+    assert scores(earlier) == {"late": 20}
+
+    source = read(tmp_path / "source", name)
+    assert "was done on the data that are there now" in generate(*remake, 2).stderr
+    assert read(tmp_path / "source", name) == source
+
+
+@pytest.mark.parametrize(
+    ("version", "settings", "replaced", "marked"),
+    [
+        ("aaaa", "N = 1", True, True),
+        ("bbbb", "N = 1", False, False),
+        (None, "N = 1", False, True),  # made again from the seed of an earlier release's set
+        (None, "N = 2", False, False),
+        (None, "N = 1", True, False),
+    ],
+)
+def test_which_work_is_marked(version, settings, replaced, marked, course, tmp_path):
+    def notebook(version, settings):
+        title = f"This is version `{version}` of the set." if version else "A set"
+        code = new_code_cell(settings, metadata={"nbgrader": {"grade_id": "settings"}})
+        return new_notebook(cells=[new_markdown_cell(title), code])
+
+    (tmp_path / "source/a").mkdir(parents=True)
+    nbformat.write(notebook("aaaa", "N = 1"), tmp_path / "source/a/a.ipynb")
+    if replaced:
+        (tmp_path / "replaced/a-1").mkdir(parents=True)
+    config = shutil.copy(course / "votelab_config.py", tmp_path)
+    guard = runpy.run_path(config, {"get_config": Config})["require_the_same_data"]
+    with nullcontext() if marked else pytest.raises(ValueError, match="was not marked"):
+        guard(notebook(version, settings), {"nbgrader": {"assignment": "a", "student": "Ann"}})
 
 
 @pytest.mark.parametrize(
@@ -179,7 +240,7 @@ def test_a_seed_gives_the_same_set_again_and_nothing_is_replaced_unasked(course,
         ("--seed 1 --to file", "Could not write"),
     ],
 )
-def test_bad_arguments_are_named(arguments, message, tmp_path):
+def test_bad_arguments_are_named(arguments, message, generate, tmp_path):
     (tmp_path / "file").touch()
     assert message in generate(*arguments.split(), folder=tmp_path).stderr
     assert not (tmp_path / "course").exists()

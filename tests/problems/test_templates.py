@@ -2,12 +2,12 @@
 
 import runpy
 import warnings
-from contextlib import chdir
 from functools import cache
 from itertools import permutations, product
 from pathlib import Path
 from types import SimpleNamespace
 
+import nbformat
 import numpy as np
 import pytest
 from scipy import stats
@@ -61,14 +61,11 @@ SLIPS = {
 @pytest.fixture(scope="module")
 def solve(tmp_path_factory):
     @cache
-    def solved(name, seed=1):
+    def solved(name):
         """The notebook, its data file, and the key's variables."""
-        folder, variables = tmp_path_factory.mktemp(name), {}
-        with warnings.catch_warnings(action="ignore"), chdir(folder):
-            notebook = fill_in(PROBLEMS / f"templates/{name}.ipynb", seed, folder)
-            for cell in notebook.cells if seed == 1 else []:
-                if cell.cell_type == "code":
-                    exec(cell.source, variables)
+        folder = tmp_path_factory.mktemp(name)
+        with warnings.catch_warnings(action="ignore"):
+            notebook, variables = fill_in(PROBLEMS / f"templates/{name}.ipynb", 1, folder)
         cells = {cell.id: cell for cell in notebook.cells}
         return SimpleNamespace(**variables, cells=cells, data=next(folder.iterdir()).read_bytes())
 
@@ -76,12 +73,12 @@ def solve(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", SLIPS)
-def test_another_seed_has_other_data_settings_and_answers(name, solve):
-    one, other = solve(name), solve(name, 3)
-    assert one.data != other.data
-    for key, cell in one.cells.items():
+def test_another_seed_has_other_data_settings_and_answers(name, solve, course):
+    one, other = solve(name), course / "source" / name
+    assert one.data != next(other.glob("*.csv")).read_bytes()
+    for cell in nbformat.read(other / f"{name}.ipynb", 4).cells:
         if cell.metadata.get("tags") in (["settings"], ["check"]):
-            assert cell.source != other.cells[key].source, key
+            assert cell.source != one.cells[cell.id].source, cell.id
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,17 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+# NumPy has these two from version 2.2, which is newer than Colab's.
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply each matrix of a stack by its column vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def vecmat(vectors: Floats, matrices: Floats) -> Floats:
+    """Multiply each row vector of a stack by its matrix."""
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
 def unique_rows(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """Return the distinct rows and, for each original row, its index among them."""
     rows = np.ascontiguousarray(rows)

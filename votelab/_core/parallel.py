@@ -1,6 +1,7 @@
 """Parallel work with a progress bar, whose results do not depend on the number of workers."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
@@ -9,7 +10,7 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from votelab._core.errors import InputError
 
@@ -26,10 +27,39 @@ def single_threaded() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
+class _NotebookLine:
+    """One line of a cell's output, which each write replaces.
+
+    A widget would leave "model not found" in the saved notebook, and standard error a red box.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display  # slow to import, and only notebooks need it
+
+        if not text.strip("\r"):
+            return
+        line = {"text/plain": text.strip()}
+        if self._handle is None:
+            self._handle = display(line, raw=True, display_id=True)
+        else:
+            self._handle.update(line, raw=True)
+
+
+def _in_a_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def progress_bar(total: int | None, label: str | None) -> tqdm:
     """A bar that appears only once the work has taken two seconds. No label, no bar."""
     hidden = label is None or bool(os.environ.get("TQDM_DISABLE"))
-    return tqdm(total=total, desc=label, delay=2, leave=False, disable=hidden)
+    line = _NotebookLine() if _in_a_notebook() else None
+    return tqdm(total=total, desc=label, delay=2, leave=False, disable=hidden, file=line)
 
 
 def run_all(

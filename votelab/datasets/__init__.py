@@ -1,8 +1,9 @@
 """Real election data, and the papers' printed tables.
 
 Some files are embedded with the package. The others are downloaded on first use, checked against
-a pinned hash, and cached. To work offline, put them in a folder and name it in the environment
-variable ``VOTELAB_DATA``; it is searched first and never written to.
+a pinned hash, and cached. To work offline, call :func:`download` beforehand. Or put them in a
+folder and name it in the environment variable ``VOTELAB_DATA``, which is searched first and never
+written to.
 """
 
 from votelab.datasets._britain import (
@@ -14,7 +15,7 @@ from votelab.datasets._britain import (
 )
 from votelab.datasets._ep_parties import ep_national_parties
 from votelab.datasets._ep_roles import ep_roles
-from votelab.datasets._files import DataUnavailableError
+from votelab.datasets._files import DataUnavailableError, download
 from votelab.datasets._incumbency import england_incumbency
 from votelab.datasets._ireland import dublin_north, dublin_west, irish_poll_1997
 from votelab.datasets._legislatures import ep_members, ep_roll_calls, ep_votes, senate_109
@@ -28,6 +29,7 @@ __all__ = [
     "DataUnavailableError",
     "britain",
     "census_2011",
+    "download",
     "dublin_north",
     "dublin_west",
     "electoral_systems",

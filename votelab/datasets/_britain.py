@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import InputError
-from votelab.datasets._files import Download, embedded
+from votelab.datasets._files import Download, downloads, embedded
 
 _HISTORY = Download(
     "uk_constituency_results.rda",
@@ -84,6 +84,7 @@ def britain(year: int | None = None) -> pd.DataFrame:
     return table if year is None else table[table["year"] == year].reset_index(drop=True)
 
 
+@downloads(_HISTORY)
 def england_1955_1992() -> pd.DataFrame:
     """Return three parties' votes in English constituencies, from 1955 to 1992.
 
@@ -113,6 +114,7 @@ def england_1955_1992() -> pd.DataFrame:
     return table
 
 
+@downloads(*_CANDIDACIES.values())
 def england_2015_2019() -> pd.DataFrame:
     """Return English results of 2015, 2017 and 2019, with lags and incumbency.
 
@@ -154,6 +156,7 @@ def english_candidacies(year: int) -> pd.DataFrame:
     return table.assign(constituency=rows.groupby("code")["constituency"].first())
 
 
+@downloads(_CENSUS)
 def census_2011() -> pd.DataFrame:
     """Return the 2011 census for British constituencies. Downloaded on first use.
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from votelab.datasets._files import Download
 
-_FILES = {
+CANDIDATE_FILES = {
     name: Download(
         f"commons_{name}.csv",
         "https://raw.githubusercontent.com/tobiasnowacki/uk-careers/"
@@ -39,7 +39,7 @@ REDRAWN = ["1974 Feb", "1983", "1997", "2010"]  # the first elections on new bou
 
 def read_candidates() -> pd.DataFrame:
     """One row for each candidate from 1955 to 2010, by-elections included, in order of date."""
-    contests, returns, members = (pd.read_csv(file.fetch()) for file in _FILES.values())
+    contests, returns, members = (pd.read_csv(file.fetch()) for file in CANDIDATE_FILES.values())
     contests = contests.rename(columns={"constituency.id": "seat", "constituency.name": "place"})
     rows = contests[contests["date"] >= "1955-05-26"].merge(returns, on="election_id")
     rows = rows.sort_values("date", kind="stable", ignore_index=True)

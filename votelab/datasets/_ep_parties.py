@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from votelab.datasets._files import embedded
+from votelab.datasets._files import FILES_OF, downloads, embedded
 from votelab.datasets._legislatures import ep_members, ep_votes
 from votelab.datasets._seats import _VIEW
 
 
+@downloads(_VIEW, *FILES_OF["ep_members"], *FILES_OF["ep_votes"])
 def ep_national_parties(term: int = 2) -> pd.DataFrame:
     """Return each national party's seats in every lower house that sat during a term.
 

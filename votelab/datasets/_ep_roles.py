@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from votelab.datasets._files import Download
+from votelab.datasets._files import FILES_OF, Download, downloads
 from votelab.datasets._legislatures import _words, ep_members
 
 _ROLES = Download(
@@ -22,6 +22,7 @@ _COUNTRIES = {
 }
 
 
+@downloads(_ROLES, *FILES_OF["ep_members"])
 def ep_roles(term: int = 2) -> pd.DataFrame:
     """Return every spell that a member spent in one role in one group.
 

@@ -2,23 +2,33 @@
 
 import os
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import pandas as pd
 import pooch
 import requests
 
-from votelab._core.errors import DataWarning, InputError, warn
+from votelab._core.errors import DataWarning, InputError, check_choice, warn
 from votelab._tables.files import load
 from votelab._tables.sheet import Sheet
 
 _TIMEOUT = (4, 30)  # seconds to connect, and between bytes
 _PAUSES = (0.5, 1.5)  # seconds before each further try
 
+Arguments = ParamSpec("Arguments")
+Data = TypeVar("Data")
+
 
 class DataUnavailableError(InputError):
     """A data file is neither on this machine nor downloadable."""
+
+    def _render_traceback_(self) -> list[str]:
+        """In a notebook show only the message, since no line of code is at fault."""
+        return [f"DataUnavailableError: {self}"]
 
 
 def embedded(name: str) -> Path:
@@ -35,6 +45,9 @@ class Download:
     sha256: str
 
     def fetch(self) -> Path:
+        return fetch_all([self])[0]
+
+    def _find(self) -> Path:
         """Look in ``VOTELAB_DATA``, then in the user's cache, then download to the cache."""
         folder = os.environ.get("VOTELAB_DATA")
         if folder and (local := Path(folder).expanduser() / self.name).is_file():
@@ -55,8 +68,8 @@ class Download:
             pooch.retrieve(self.url, self.sha256, self.name, saved.parent, downloader=_download)
         except (OSError, ValueError) as error:
             raise DataUnavailableError(
-                f"{wrong}Could not download {self.name} ({_cause(error)}). Save {self.url} as "
-                f"{saved}, or under that name in the folder that VOTELAB_DATA names."
+                f"{wrong}Could not download {self.name} ({_cause(error)}). "
+                f"Save {self.url} as {saved}"
             ) from None
         if wrong:
             warn(f"{wrong}It was downloaded again.", DataWarning)
@@ -65,6 +78,66 @@ class Download:
     def table(self, name: str | None = None) -> pd.DataFrame:
         """A table in an R file, with R's own types."""
         return Sheet(load(self.fetch(), name)).frame
+
+
+FILES_OF: dict[str, tuple[Download, ...]] = {}  # by the name of the loader that reads them
+
+
+def downloads(*files: Download) -> Callable[[Callable[Arguments, Data]], Callable[Arguments, Data]]:
+    """Declare a loader's files, so that one error names all that are missing."""
+
+    def declare(loader: Callable[Arguments, Data]) -> Callable[Arguments, Data]:
+        FILES_OF[loader.__name__] = files
+
+        @wraps(loader)
+        def fetch_and_load(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Data:
+            fetch_all(files)
+            return loader(*args, **kwargs)
+
+        return fetch_and_load
+
+    return declare
+
+
+def download(*loaders: str) -> list[Path]:
+    """Fetch data now, so that their loaders will work offline.
+
+    If any file cannot be had, one :class:`DataUnavailableError` names all such files.
+
+    Parameters
+    ----------
+    *loaders
+        Names of functions that download, such as ``"dublin_west"``. By default, all of them.
+
+    Returns
+    -------
+    list of Path
+        Where each file is.
+    """
+    for loader in loaders:
+        check_choice("loader", loader, FILES_OF)
+    return fetch_all(file for loader in loaders or FILES_OF for file in FILES_OF[loader])
+
+
+def fetch_all(files: Iterable[Download]) -> list[Path]:
+    paths, failures = [], []
+    for file in dict.fromkeys(files):
+        try:
+            paths.append(file._find())
+        except DataUnavailableError as error:
+            failures.append(str(error))
+    if failures:
+        raise DataUnavailableError("\n\n".join([*failures, _about_the_folder()]))
+    return paths
+
+
+def _about_the_folder() -> str:
+    folder = os.environ.get("VOTELAB_DATA")
+    if not folder:
+        return "Or save each under that name in any folder, and set VOTELAB_DATA to the folder."
+    if not Path(folder).expanduser().is_dir():
+        return f"VOTELAB_DATA is set to {folder}, but there is no such folder. Is it mistyped?"
+    return f"Or save each under that name in {folder}, the folder that VOTELAB_DATA names."
 
 
 def _download(url: str, path: str, _: object) -> None:

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import InputError, check_whole
-from votelab.datasets._britain import britain, england_1955_1992, english_candidacies
-from votelab.datasets._commons import REDRAWN, flag_candidates, read_candidates
+from votelab.datasets._britain import _CANDIDACIES, britain, england_1955_1992, english_candidacies
+from votelab.datasets._commons import CANDIDATE_FILES, REDRAWN, flag_candidates, read_candidates
+from votelab.datasets._files import FILES_OF, downloads, fetch_all
 
 _MAIN = ["con", "lab", "lib"]
 _FLAGS = ["con_inc", "lab_inc", "lib_inc"]
 _BEFORE = ["con_before", "lab_before", "lib_before"]
 
 
+@downloads(*FILES_OF["england_1955_1992"], *CANDIDATE_FILES.values())
 def england_incumbency(until: int = 1992) -> pd.DataFrame:
     """Return votes, incumbency and lags in English seats, at each election from 1959.
 
@@ -58,6 +60,7 @@ def england_incumbency(until: int = 1992) -> pd.DataFrame:
     check_whole("until", until, 1959)
     if until > 2019:
         raise InputError(f"until must be 2019 or earlier, where the sources end; got {until}.")
+    fetch_all(file for year, file in _CANDIDACIES.items() if year <= until)
     votes, candidates = _votes(until), read_candidates()
     elections = {
         name: _flagged(seats, candidates, name) for name, seats in votes.groupby("election")

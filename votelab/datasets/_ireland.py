@@ -3,7 +3,7 @@
 import pandas as pd
 
 from votelab.ballots import Ballots, read
-from votelab.datasets._files import Download, embedded
+from votelab.datasets._files import Download, downloads, embedded
 
 _DUBLIN_WEST = Download(
     "dublin_west_2002.soi",
@@ -52,6 +52,7 @@ def dublin_north() -> Ballots:
     return _described(read(embedded("dublin_north_2002.csv")), "Dublin North 2002", 4)
 
 
+@downloads(_DUBLIN_WEST)
 def dublin_west() -> Ballots:
     """Return all 29,988 ballots of Dublin West in the Irish general election of 2002.
 
@@ -69,6 +70,7 @@ def dublin_west() -> Ballots:
     return _described(read(_DUBLIN_WEST.fetch()), "Dublin West 2002", 3)
 
 
+@downloads(_POLL)
 def irish_poll_1997(covariates: bool = False) -> Ballots:
     """Return 1,083 respondents' rankings of the five candidates for President of Ireland in 1997.
 

@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 
 from votelab._core.errors import InputError
-from votelab.datasets._files import Download, embedded
+from votelab.datasets._files import Download, downloads, embedded
 
 _ROLL_CALLS = Download(
     "ep2_roll_calls.txt",
@@ -58,6 +58,7 @@ def senate_109() -> pd.DataFrame:
     return pd.read_csv(embedded("senate_109.csv"))
 
 
+@downloads(_ROLL_CALLS)
 def ep_roll_calls() -> pd.DataFrame:
     """Return the 2,135 roll calls of the European Parliament of 1984 to 1989.
 
@@ -79,6 +80,7 @@ def ep_roll_calls() -> pd.DataFrame:
     return table.rename(columns=lambda name: int(name[1:]) if name[0] == "V" else name)
 
 
+@downloads(_VOTES)
 def ep_votes(term: int = 2) -> pd.DataFrame:
     """Return the date, sponsor and majority rule of each roll call in the European Parliament.
 
@@ -108,6 +110,7 @@ def ep_votes(term: int = 2) -> pd.DataFrame:
     )
 
 
+@downloads(_MEMBERS, _BIOGRAPHIES)
 def ep_members(term: int = 2) -> pd.DataFrame:
     """Return the members of the European Parliament in one term. Downloaded on first use.
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from votelab._core.errors import check_choice
-from votelab.datasets._files import Download
+from votelab.datasets._files import Download, downloads
 from votelab.datasets._published import published
 
 _PPEG = Download(
@@ -23,6 +23,7 @@ _MINORITIES_BELOW = [
 ]
 
 
+@downloads(_PPEG)
 def ppeg(tier: str = "all", pool: str = "estimated") -> pd.DataFrame:
     """Return PPEG's lower-house elections from 1945 to 2025 in Kalandrakis and Rueda's countries.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from votelab.datasets._files import Download, embedded
+from votelab.datasets._files import Download, downloads, embedded
 from votelab.datasets._published import published
 
 _PARLGOV = (
@@ -36,6 +36,7 @@ def spain() -> pd.DataFrame:
     return pd.read_csv(embedded("spain_1977_2016.csv"))
 
 
+@downloads(_VIEW, _RESULTS)
 def parlgov() -> pd.DataFrame:
     """Return lower-house elections from 1945 to 2023 in Kalandrakis and Rueda's countries.
 

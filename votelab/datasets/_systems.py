@@ -5,6 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from votelab._core.errors import check_choice
+from votelab.datasets._files import FILES_OF, downloads
 from votelab.datasets._ppeg import KEYS, POOLS, ppeg
 from votelab.datasets._published import published
 from votelab.datasets._seats import label_systems, parlgov
@@ -13,6 +14,7 @@ _HALVES = {"a": "district", "b": "list"}  # the footnotes of Table H.1
 _SAME_ELECTION = pd.Timedelta(days=35)  # the sources may date different rounds
 
 
+@downloads(*FILES_OF["parlgov"], *FILES_OF["ppeg"])
 def electoral_systems(prefer: str = "parlgov", pool: str = "estimated") -> pd.DataFrame:
     """Return :func:`parlgov`, with its gaps filled from :func:`ppeg`.
 

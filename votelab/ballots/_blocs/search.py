@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from votelab._core.parallel import run_all, single_threaded
 from votelab.ballots._blocs.em import m_step

@@ -5,7 +5,7 @@ The chapter "Orthants in many dimensions" derives it. Each matrix of contrasts i
 
 import numpy as np
 
-from votelab._core.arrays import Floats, Ints
+from votelab._core.arrays import Floats, Ints, matvec
 from votelab.multiparty._full.ghk import Simulator
 from votelab.multiparty._full.orthants import Integration, tightest_first
 from votelab.multiparty._model.blocks import Block, Terms
@@ -39,7 +39,7 @@ class Censored(Block):
 
     def _project(self, mean: Floats, scatter: Floats) -> tuple[Floats, Floats]:
         contrasts = self._contrasts
-        return np.matvec(contrasts, mean[self._owner]), contrasts @ scatter @ contrasts.mT
+        return matvec(contrasts, mean[self._owner]), contrasts @ scatter @ contrasts.mT
 
     def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
         if not isinstance(self._orthants, Simulator):
@@ -54,7 +54,7 @@ class Censored(Block):
         # The slope of the log of a sum is each part's slope, weighted by its share of the sum.
         share = np.exp(log_p - loglik[self._owner])
         weighted = share[:, None, None] * self._contrasts.mT
-        by_mean = np.add.reduceat(np.matvec(weighted, by_limits), self._first)
+        by_mean = np.add.reduceat(matvec(weighted, by_limits), self._first)
         return Terms(
             loglik, by_mean, (weighted @ by_scatter @ self._contrasts).sum(0), float(share @ by_nu)
         )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from votelab._core.arrays import Floats
+from votelab._core.arrays import Floats, matvec, vecmat
 from votelab.multiparty._full.quadrature import Orthants
 from votelab.multiparty._model.student import divisors
 
@@ -81,7 +81,7 @@ def _forwards(limits: Floats, factor: Floats, divisor: Floats, uniform: Floats) 
     for j in range(size):
         np.multiply(limits[:, j, None], divisor, out=cut[j])
         if j > 0:
-            cut[j] -= np.vecmat(factor[:, j, :j], drawn[:j].swapaxes(0, 1))
+            cut[j] -= vecmat(factor[:, j, :j], drawn[:j].swapaxes(0, 1))
         ndtr(np.maximum(cut[j], -35, out=cut[j]), out=inside[j])
         if j < size - 1:
             ndtri(uniform[j] * inside[j], out=drawn[j])
@@ -103,9 +103,9 @@ def _backwards(paths: _Paths, factor: Floats) -> tuple[Floats, Floats]:
     for j in reversed(range(size)):
         by_inside = share / inside[j]
         if j < size - 1:
-            by_drawn = np.vecmat(factor[:, j + 1 :, j], pull[j + 1 :].swapaxes(0, 1))
+            by_drawn = vecmat(factor[:, j + 1 :, j], pull[j + 1 :].swapaxes(0, 1))
             by_inside -= by_drawn * uniform[j] * np.exp(0.5 * drawn[j] ** 2)
         np.multiply(by_inside, np.exp(-0.5 * cut[j] ** 2) / factor[:, j, j, None], out=pull[j])
-        by_factor[:, j, :j] = -np.matvec(drawn[:j].swapaxes(0, 1), pull[j])
+        by_factor[:, j, :j] = -matvec(drawn[:j].swapaxes(0, 1), pull[j])
         by_factor[:, j, j] = -np.vecdot(pull[j], cut[j])
     return pull, by_factor

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from votelab._core.arrays import Floats, Ints
+from votelab._core.arrays import Floats, Ints, matvec
 from votelab.multiparty._full.ghk import Simulator
 from votelab.multiparty._full.orthants import Integration, tightest_first
 from votelab.multiparty._model import student
@@ -53,13 +53,13 @@ class Ratios(Block):
 
     def _given(self, mean: Floats, scatter: Floats) -> _Given:
         seen, absent = self._seen, self._absent
-        residuals, block = self._values - np.matvec(seen, mean), seen @ scatter @ seen.mT
+        residuals, block = self._values - matvec(seen, mean), seen @ scatter @ seen.mT
         log_determinant = 2 * np.log(np.linalg.cholesky(block).diagonal(0, 1, 2)).sum(axis=1)
         inverse = np.linalg.inv(block)
-        scaled, precision = np.matvec(inverse, residuals), seen.mT @ inverse @ seen
-        pull = np.matvec(seen.mT, scaled)
+        scaled, precision = matvec(inverse, residuals), seen.mT @ inverse @ seen
+        pull = matvec(seen.mT, scaled)
         unexplained = absent - absent @ scatter @ precision
-        limits = -np.matvec(absent, mean + pull @ scatter)
+        limits = -matvec(absent, mean + pull @ scatter)
         spread = unexplained @ scatter @ unexplained.mT
         distance = np.vecdot(residuals, scaled)
         return _Given(distance, log_determinant, precision, pull, unexplained, limits, spread)
@@ -80,7 +80,7 @@ class Ratios(Block):
             loglik += log_p
             by_distance += by_stretch / (nu + size)
             by_nu += by_df.sum() + by_stretch @ (size - given.distance) / (nu + size) ** 2
-            by_mean = -np.matvec(given.unexplained.mT, by_limits)
+            by_mean = -matvec(given.unexplained.mT, by_limits)
             through_centres = by_mean.T @ given.pull
             by_scatter += (through_centres + through_centres.T) / 2
             by_scatter += (given.unexplained.mT @ (stretch * by_spread) @ given.unexplained).sum(0)

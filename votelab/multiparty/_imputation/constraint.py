@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from votelab._core.arrays import Floats, Ints
+from votelab._core.arrays import Floats, Ints, matvec, vecmat
 from votelab._core.errors import InputError
 from votelab.multiparty._imputation.gaps import Gaps, Model, RowT
 from votelab.multiparty._imputation.gibbs import Sweeper
@@ -125,13 +125,13 @@ def _gibbs(
 ) -> Floats:
     """The end of one Gibbs chain for each row, under that row's model."""
     coefficients, scatter, nu = map(np.array, zip(*models, strict=True))
-    centre = np.vecmat(gaps.predictors[rows], coefficients[model_of]) @ gaps.embedding.T
+    centre = vecmat(gaps.predictors[rows], coefficients[model_of]) @ gaps.embedding.T
     precision = gaps.precision(scatter)[model_of]
     stood, below = constraint.districts.stood[rows], constraint.below[rows]
     sweeper = Sweeper(np.isnan(gaps.values[rows]), stood, below)
     logs, by_row = sweeper.inside(start), np.moveaxis(precision, 0, -1).copy()
     for _ in range(_SWEEPS):
-        distance = np.vecdot(logs - centre, np.matvec(precision, logs - centre))
+        distance = np.vecdot(logs - centre, matvec(precision, logs - centre))
         u = student.precisions(distance, scatter.shape[-1], nu[model_of], rng)
         logs = sweeper.sweep(logs, centre, by_row, u, rng)
     return logs

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from votelab._core.arrays import Floats, unique_rows
+from votelab._core.arrays import Floats, matvec, unique_rows
 from votelab.multiparty._model import student
 from votelab.multiparty._model.districts import Parties
 
@@ -66,7 +66,7 @@ class Gaps:
             padded = np.where(self._squares, precision[..., None, :, :], np.eye(errors.shape[-1]))
             left = self._squares * np.linalg.inv(padded)
             pull = errors[..., self.open, :] @ precision
-            errors[..., self.open, :] -= np.matvec(left[..., self.kind_of, :, :], pull)
+            errors[..., self.open, :] -= matvec(left[..., self.kind_of, :, :], pull)
             log_determinant[..., self.open] = np.linalg.slogdet(padded)[1][..., self.kind_of]
         # A row whose gaps are at their centre is just as far out as its seen part.
         distance, whole = student.distances(errors @ self.contrast.T, scatter)

@@ -1,0 +1,83 @@
+"""Run a teaching chapter once, for whichever of the tests, the site and the key comes first.
+
+A run is kept in _build/runs. It serves until the chapter's code, the package, its data or an
+installed library changes.
+"""
+
+import hashlib
+import json
+import os
+import sys
+from functools import cache
+from importlib.metadata import distributions
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbformat import NotebookNode
+
+ROOT = Path(__file__).resolve().parents[2]
+RUNS = ROOT / "_build" / "runs"
+# Sliders draw all their frames, and on Linux the kernel keeps freed memory for reuse.
+SETTINGS = {
+    "VOTELAB_STATIC": "1",
+    "TQDM_DISABLE": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": "33554432",
+    "MALLOC_TRIM_THRESHOLD_": "268435456",
+}
+
+
+def is_replication(name: str) -> bool:
+    """Replications may need downloads, so they are stored with their outputs."""
+    return "replication" in name
+
+
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+@cache
+def _environment() -> str:
+    libraries = sorted({f"{library.name} {library.version}" for library in distributions()})
+    digest = hashlib.sha256(repr([sys.version, libraries]).encode())
+    for path in sorted([*ROOT.glob("votelab/**/*.py"), *ROOT.glob("data/**/*.*")]):
+        if path.suffix != ".pyc":
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _file(notebook: NotebookNode) -> Path:
+    code = [cell.source for cell in code_cells(notebook)]
+    return RUNS / _environment()[:16] / f"{hashlib.sha256(repr(code).encode()).hexdigest()}.json"
+
+
+def has_run(notebook: NotebookNode) -> bool:
+    return _file(notebook).exists()
+
+
+def keep(notebook: NotebookNode, outputs: list[list[NotebookNode]]) -> None:
+    """Store a list of outputs for each of the notebook's code cells."""
+    path = _file(notebook)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{os.getpid()}")  # so that no one reads half a file
+    draft.write_text(json.dumps(outputs), encoding="utf-8")
+    draft.replace(path)
+
+
+def add_outputs(notebook: NotebookNode, folder: Path) -> None:
+    """Give the notebook today's outputs, running it in the folder if there are none yet."""
+    if not has_run(notebook):
+        client = NotebookClient(
+            notebook,
+            timeout=300,
+            resources={"metadata": {"path": folder}},
+            record_timing=False,
+            coalesce_streams=True,
+            extra_arguments=["--log-level=ERROR"],
+        )
+        client.execute(env=os.environ | SETTINGS)
+        keep(notebook, [cell.outputs for cell in code_cells(notebook)])
+    kept = nbformat.from_dict(json.loads(_file(notebook).read_bytes()))
+    for cell, outputs in zip(code_cells(notebook), kept, strict=True):
+        cell.outputs = outputs
