@@ -15,9 +15,7 @@ from votelab import ballots, datasets
 
 ROOT = Path(__file__).resolve().parent
 SHARED = ROOT.parent / "shared"
-SLOW_FOLDERS = [
-    ROOT / name for name in ("book", "tests/browser", "tests/edition", "tests/problems")
-]
+SLOW = ("book/", "tests/browser/", "tests/edition/", "tests/problems/")
 PASSED_CELLS = pytest.StashKey[list]()
 
 matplotlib.use("Agg")
@@ -52,8 +50,17 @@ def pytest_collectstart(collector: pytest.Collector) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
-        if any(item.path.is_relative_to(folder) for folder in SLOW_FOLDERS):
+        file = item.path.relative_to(ROOT).as_posix()
+        if file.startswith(SLOW):
             item.add_marker(pytest.mark.slow)
+        # A group goes to one worker, which then makes its kernel or its fixtures once.
+        if file.startswith("tests/problems/"):
+            item.add_marker(pytest.mark.xdist_group("problems"))
+        elif file != "tests/browser/test_layout.py":  # those share nothing, and are long
+            item.add_marker(pytest.mark.xdist_group(file))
+    # Start the longest groups first, so that no worker is left to finish one alone.
+    longest = ("replication", "problems", "jupyterlab")
+    items.sort(key=lambda item: not any(word in item.nodeid.split("::")[0] for word in longest))
 
 
 @cache

@@ -13,6 +13,8 @@ ROOT = Path(__file__).resolve().parent
 VENV = Path(os.environ.get("VOTELAB_VENV", ROOT / ".venv")).resolve()
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 TOOLS = ROOT / "book" / "_tools"
+# conftest.py groups the tests, and puts the longest first.
+PYTEST = ["pytest", "--numprocesses=2", "--dist=loadgroup", "--no-loadscope-reorder"]
 
 COMMANDS = {
     "lab": [["python", str(TOOLS / "lab.py")]],
@@ -20,8 +22,8 @@ COMMANDS = {
     "handouts": [["python", str(TOOLS / "handouts.py")]],
     "problems": [["python", str(ROOT / "problems/generate.py")]],
     "book": [["jupyter-book", "build", ".", "--warningiserror", "--keep-going"]],
-    "test": [["pytest", "--numprocesses=2", "--dist=loadfile"]],
-    "quick": [["pytest", "--numprocesses=2", "--dist=loadfile", "-m", "not slow"]],
+    "test": [PYTEST],
+    "quick": [[*PYTEST, "-m", "not slow"]],
     "lint": [
         ["ruff", "check"],
         ["ruff", "format", "--check"],
@@ -93,4 +95,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("Stopped.")

@@ -2,6 +2,8 @@
 
 import os
 import re
+import runpy
+import signal
 import subprocess
 import sys
 import tomllib
@@ -42,8 +44,42 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
     assert "Set VOTELAB_VENV" in last_words(tmp_path / "file" / "venv")
 
 
+@pytest.mark.slow
 def test_a_failure_of_pip_ends_with_advice(tmp_path):
     assert last_words(tmp_path, PIP_NO_INDEX="1").startswith("pip failed")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no process groups.")
+def test_ctrl_c_is_left_to_the_tool():
+    tool = """
+import signal, time
+asked = []
+signal.signal(signal.SIGINT, lambda *_: asked.append(True))
+print("Ready", flush=True)
+while not asked:
+    time.sleep(0.01)
+print("Shut down?")"""
+    program = f"import run, sys; sys.exit(run.call(sys.executable, '-c', {tool!r}))"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", program]
+    with subprocess.Popen(command, cwd=ROOT, start_new_session=True, **pipes) as running:
+        assert running.stdout.readline() == "Ready\n"
+        os.killpg(running.pid, signal.SIGINT)
+        assert running.communicate() == ("Shut down?\n", "")
+    assert running.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "in_place"),
+    [("lab", True), ("notebooks", True), ("handouts", True), ("problems", True), ("quick", False)],
+)
+def test_a_users_paths_are_taken_from_where_they_are(command, in_place, tmp_path, monkeypatch):
+    main, folders = runpy.run_path(ROOT / "run.py")["main"], []
+    main.__globals__.update(set_up=lambda: None, call=lambda *_, folder: folders.append(folder))
+    monkeypatch.setattr(sys, "argv", ["run.py", command])
+    monkeypatch.chdir(tmp_path)
+    main()
+    assert folders == [tmp_path if in_place else ROOT]
 
 
 def test_requirements_name_no_index_and_serve_binder():
@@ -51,6 +87,13 @@ def test_requirements_name_no_index_and_serve_binder():
     assert [line for line in lines if not re.match(r"[\w-]+==", line)] == ["-e ."]
     assert not re.search(r"://|index|find-links", REQUIREMENTS)
     assert (ROOT / "runtime.txt").read_text(encoding="utf-8") == "python-3.11\n"
+
+
+def test_our_bounds_allow_colabs_versions():
+    colab = dict(re.findall(r"^([\w-]+)==(\S+)", (ROOT / ".ci/colab.txt").read_text(), re.M))
+    shared = [r for r in map(Requirement, PROJECT["dependencies"]) if r.name in colab]
+    assert {"numpy", "ipywidgets"} <= {wanted.name for wanted in shared}
+    assert all(colab[wanted.name] in wanted.specifier for wanted in shared)
 
 
 def test_the_pins_meet_the_packages_own_requirements():

@@ -114,7 +114,7 @@ class Explorer:
         display({"text/html": still}, raw=True)
         # This rule exists only while the widget is alive.
         hide_still = f"<style>#still-{widget.model_id} {{ display: none }}</style>"
-        widget.children += (ipywidgets.HTML(hide_still),)
+        widget.children += (ipywidgets.HTML(hide_still, layout={"display": "none"}),)
         # Written out, because ipywidgets 7 and 8 have no way in common to ask for it.
         view = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}
         return {"text/plain": repr(self), "application/vnd.jupyter.widget-view+json": view}

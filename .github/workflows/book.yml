@@ -25,7 +25,7 @@ jobs:
       - run: python run.py test --ignore=tests/browser
       # It reads GITHUB_REPOSITORY for the buttons to Binder and Colab.
       - run: python run.py book
-      - run: python run.py test --dist=load tests/browser
+      - run: python run.py test tests/browser
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

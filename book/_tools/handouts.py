@@ -50,7 +50,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="run.py handouts", description=__doc__)
     add = parser.add_argument
     add("chapters", nargs="*", help="parts or chapters; by default all")
-    add("--out", type=Path, default=Path("handouts"), help="the folder to write to")
+    add("--out", type=Path, default=BOOK.parent / "handouts", help="the folder to write to")
     add("--force", action="store_true", help="replace notebooks that you have edited")
     add("--uncommitted", action="store_true", help="take changes to chapters that git lacks")
     options = parser.parse_args()

@@ -21,7 +21,6 @@ from votelab.widgets import searchable
 ROOT = Path(__file__).parents[2]
 CHAPTER = CHAPTERS["thresholds/votes_to_seats"].file
 REPLICATION = CHAPTERS["ballots/replication"].file
-TALL = {"width": 1200, "height": 30_000}  # since JupyterLab draws only the cells in view
 SLOW_WORK = """\
 import time
 from votelab._core.parallel import progress_bar
@@ -67,7 +66,7 @@ class Lab:
 
     def open(self, browser, name=None):
         """With no name, open what the command would show."""
-        page = browser.new_page(viewport=TALL)
+        page = browser.new_page(viewport={"width": 1300, "height": 760})
         page.set_default_timeout(60_000)
         url, token = self.details["url"], self.details["token"]
         # A workspace of its own keeps the other tests' tabs away.
@@ -231,7 +230,6 @@ def test_links_land_on_their_sections(browser, lab):
 
     def follow(link, heading):
         notebook(page).locator(f'a[href*="{link}"]').first.click()
-        page.set_viewport_size({"width": 1200, "height": 700})
         target = notebook(page).locator("h1, h2", has_text=heading).first
         expect(target).to_be_in_viewport()
         page.wait_for_timeout(1000)  # formulas and far cells are still being set

@@ -1,4 +1,4 @@
-"""Chapters on a laptop and on a phone: nothing is cut off, and the page tools work."""
+"""Every page offline, on a laptop and on a phone: nothing is cut off, and the page tools work."""
 
 import re
 from pathlib import Path
@@ -11,8 +11,7 @@ from playwright.sync_api import expect
 from votelab.widgets import searchable
 
 ROOT = Path(__file__).parents[2]
-PARTS = sorted({path.parent for path in ROOT.glob("book/[!.]*/*.ipynb")})
-CHAPTERS = [f"{part.name}/{p.stem}" for part in PARTS for p in sorted(part.glob("[!.]*.ipynb"))]
+PAGES = re.findall(r"(?:root|file): book/(\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
 FAULTS = Path(__file__).with_name("layout.js").read_text(encoding="utf-8")
 # A headless browser has no scroll bar, which takes 15 of a real laptop's 1366 pixels.
 LAPTOP, PHONE = {"width": 1366 - 15, "height": 768}, {"width": 390, "height": 800}
@@ -28,12 +27,19 @@ TOO_WIDE = {
 
 @pytest.fixture
 def visit(browser, address):
-    pages = []
+    pages, problems = [], []
+
+    def refuse(route):
+        problems.append(route.request.url)
+        route.abort()
 
     def open_page(name, screen):
         pages.append(page := browser.new_page(viewport=screen, has_touch=True))
-        page.emulate_media(reduced_motion="reduce")
+        page.emulate_media(reduced_motion="reduce", color_scheme="dark")
         page.set_default_timeout(120_000)
+        page.route(lambda url: not url.startswith(address), refuse)
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("response", lambda reply: reply.ok or problems.append(reply.url))
         page.goto(f"{address}book/{name}.html")
         page.evaluate("window.MathJax?.startup.promise.then(() => document.fonts.ready)")
         return page
@@ -41,6 +47,7 @@ def visit(browser, address):
     yield open_page
     for page in pages:
         page.close()
+    assert not problems
 
 
 def show(page, html):
@@ -50,10 +57,37 @@ def show(page, html):
     page.evaluate("MathJax.typesetPromise()")
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
-def test_chapter_reads_on_a_laptop_and_on_a_phone(name, visit):
-    page = visit(name, LAPTOP)  # once only, since setting the maths takes most of the time
-    cells = nbformat.read(ROOT / f"book/{name}.ipynb", 4).cells
+@pytest.mark.parametrize("name", PAGES)
+def test_page_works_offline_in_the_dark_and_on_both_screens(name, visit):
+    page = visit(name, PHONE)  # once only, since setting the maths takes most of the time
+    source = next(ROOT.glob(f"book/{name}.*"))
+    check_maths_and_sliders(page, source.read_text(encoding="utf-8"))
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    if source.suffix == ".ipynb":
+        check_chapter(page, nbformat.read(source, 4).cells)
+
+
+def check_maths_and_sliders(page, source):
+    maths = page.locator("article .math").count()
+    assert page.locator("article .math mjx-container").count() == maths
+    assert not page.locator("mjx-merror").count()
+    prose = page.locator("article section > :is(p, ul, ol)").all_inner_texts()
+    assert not [text for text in prose if "$" in text]
+
+    explorers = page.locator(".votelab-explorer").all()
+    assert len(explorers) == source.count("Explorer(")
+    for explorer in explorers:
+        for slider in explorer.locator("input").all():
+            pictures = set()
+            for position in range(int(slider.get_attribute("max")) + 1):
+                slider.fill(str(position))
+                pictures.add(explorer.locator("img").get_attribute("src"))
+            assert len(pictures) == position + 1 > 1
+    page.evaluate("Promise.all([...document.querySelectorAll('article img')].map(i => i.decode()))")
+
+
+def check_chapter(page, cells):
+    page.set_viewport_size(LAPTOP)
     check_the_folds(page, cells)
     assert page.locator("article > section > section#further-reading li:visible").count() >= 3
     assert not (cut_off := page.evaluate(FAULTS, False)), "\n".join(cut_off)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import lab
 import nbformat
 import pytest
 import runs
@@ -102,8 +103,21 @@ def test_bad_arguments_are_named(arguments, message, tool, tmp_path):
     assert message in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("typed", "place"),
+    [
+        ("--no-browser handouts", ["handouts"]),
+        ("book --port 9000", ["book"]),
+        ("--ServerApp.port 9000 --allow-root --ip 127.0.0.1", []),
+    ],
+)
+def test_lab_tells_a_folder_from_jupyters_options(typed, place):
+    assert lab.split(typed.split()) == (place, [word for word in typed.split() if [word] != place])
+
+
 def test_a_key_has_pictures_and_an_instructors_edits_are_kept(tool, tmp_path):
     arguments = ("handouts", QUICKEST, "book/rollcall/replication.ipynb", "--uncommitted")
+    arguments += ("--out", "handouts")
     assert tool(*arguments, folder=tmp_path).returncode == 0
     names = ["rollcall_replication.ipynb", "thresholds_allocation.ipynb"]
     for kind in ("students", "key"):

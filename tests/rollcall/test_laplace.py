@@ -68,6 +68,7 @@ def test_standard_errors_agree_with_the_full_numerical_hessian(simulate):
     np.testing.assert_allclose(fit.bse, np.sqrt(np.diag(np.linalg.inv(-hessian)))[:4], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_intervals_cover(simulate):
     truth = np.array([-1, 0.3, -0.2, 0.4])
     limits = [

@@ -27,6 +27,7 @@ def test_truncated_normals_are_right_far_into_the_tails(limit):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gibbs", "mcmc", "trajectories alone"])
 def test_simulation_based_calibration(simulate, method, monkeypatch):
     """Drawn from the prior, the truth must rank uniformly among the posterior draws."""
@@ -96,6 +97,7 @@ def test_a_trajectory_can_be_retraced(simulate):
     np.testing.assert_allclose(sampler.trajectory(end, -push, 0.5, 4), [q, -momentum], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_samplers_agree_with_unanimous_votes_and_loyal_members(simulate):
     table, formula = simulate(40, 25)
     table.loc[(table["vote"] < 2) | (table["member"] < 3), "defect"] = 0
@@ -112,6 +114,7 @@ def test_the_samplers_agree_with_unanimous_votes_and_loyal_members(simulate):
     )
 
 
+@pytest.mark.slow
 @short
 @pytest.mark.parametrize(
     "options",

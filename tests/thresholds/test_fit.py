@@ -166,6 +166,7 @@ def test_many_systems_equal_single_fits_with_any_number_of_workers(table, fit):
     assert one.classify().loc["threshold"].sum() == 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Row .* in election:votelab.DataWarning")
 def test_the_default_starts_find_the_best_mode_of_every_parlgov_system(require):
     require("parlgov")

@@ -67,6 +67,7 @@ def test_likelihood_memberships_and_errors_match_the_definition(table):
     np.testing.assert_allclose(found, expit(centre + np.array([0, -1.96, 1.96]) * error), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_poll_reference_values_from_any_seed(poll, seed):
     people = datasets.irish_poll_1997(covariates=True)
@@ -78,6 +79,7 @@ def test_poll_reference_values_from_any_seed(poll, seed):
     assert logliks == pytest.approx([-4255.05, -4227.45, -4217.68], abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "noise"), FOUR_MODELS)
 def test_recovers_each_of_the_four_models(survey, truth, model, noise):
     fit = experts(survey(15_000, 1, 0.4 * noise), FORMULA, 2 + noise, model, noise=noise, moves=0)
@@ -89,6 +91,7 @@ def test_recovers_each_of_the_four_models(survey, truth, model, noise):
     assert fit.n_params == (1 + noise) * 3 + 8 + 3 * (model == "benter")
 
 
+@pytest.mark.slow
 def test_intervals_cover(survey, truth):
     start, runs = ballots.Mixture(truth.support, truth.weights), 300
     ages = np.linspace(18, 90, 1001)

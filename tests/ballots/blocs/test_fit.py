@@ -21,6 +21,7 @@ def test_dublin_west_one_bloc_reference_values(west):
     np.testing.assert_allclose(benter.dampening, dampening, atol=5e-4)
 
 
+@pytest.mark.slow
 def test_dublin_west_fifteen_blocs(west):
     blocs = fit(west, blocs=15, seed=2002, n_jobs=2)
     assert blocs.converged
@@ -44,6 +45,7 @@ def test_plackett_luce_agrees_with_choix(votes):
     np.testing.assert_allclose(fit(votes, model="plackett-luce").support[1], theirs, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "noise"), FOUR_MODELS)
 def test_em_climbs_to_the_same_maximum(votes, model, noise):
     fast = fit(votes, 2, model, noise)
@@ -54,6 +56,7 @@ def test_em_climbs_to_the_same_maximum(votes, model, noise):
     assert fast.mixture.loglik(votes) == pytest.approx(fast.loglik, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "noise"), FOUR_MODELS)
 def test_recovers_each_of_the_four_models(truth, model, noise):
     support, weights = truth.support, [0.65, 0.35]

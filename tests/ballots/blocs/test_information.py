@@ -15,6 +15,7 @@ def test_first_preferences_alone_give_multinomial_errors():
     assert result.boundary.to_dict() == {"dampening[2]": "not identified"}
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_errors_match_the_spread(truth):
     fits = [
         fit(truth.simulate(4000, {2: 1, 3: 1, 5: 2}, seed=seed), 2, start=truth)

@@ -38,6 +38,7 @@ def test_first_preferences_alone_give_the_errors_of_a_weighted_mean():
     assert fit.ballots.first_preferences()["A"] / 400 == pytest.approx(mean)
 
 
+@pytest.mark.slow
 def test_robust_errors_cover_when_the_model_is_wrong(truth):
     """Two blocs fitted as one. The target is what that fit gives on a huge sample."""
     target = ballots.fit(truth.simulate(1_000_000, seed=999), model="plackett-luce").params
@@ -50,6 +51,7 @@ def test_robust_errors_cover_when_the_model_is_wrong(truth):
     assert (usual / fits[0].bse).min() < 0.8
 
 
+@pytest.mark.slow
 def test_weighted_intervals_cover_when_sampling_depends_on_the_vote(survey, truth):
     start, runs = ballots.Mixture(truth.support, truth.weights), 200
     ages = np.linspace(18, 90, 1001)
@@ -70,6 +72,7 @@ def test_weighted_intervals_cover_when_sampling_depends_on_the_vote(survey, trut
     assert ignored.conf_int().loc["support[A, 1]", "upper"] < 0.55
 
 
+@pytest.mark.slow
 def test_the_sandwich_is_the_sum_of_each_respondents_squared_influence(survey):
     """Influence is measured by refitting, with one kind of respondent's weight nudged."""
     kinds = survey(4000, 3)[["rank 1", "rank 2", "rural"]].value_counts().reset_index()

@@ -104,6 +104,7 @@ def withdrawing(word, n, seed):
 TRUTH = np.array([0.4, 0.4, 0.2, -0.3, 0.5, 0.5, 0.4, 5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", ["last", "weak", "ignorable"])
 def test_each_assumption_recovers_its_truth_and_covers_it_without_a_warning(word):
     runs = 80

@@ -70,6 +70,7 @@ def test_a_party_that_withdraws_from_every_seat_where_it_is_last_is_no_contradic
     assert f"votes are unused: {unused}." in repr(multiparty.fit(table, list("abc")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nu", [None, np.inf])
 def test_the_papers_elections_raise_no_doubt(require, nu):
     require("england_1955_1992")

@@ -51,6 +51,7 @@ def test_expected_votes_ignore_the_reference_the_column_order_and_the_units(
         )
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_nominal_rate(simulate):
     scale = 0.4 * np.sqrt(2)
     truth = np.array([1, 0.5, 0.5, 0, scale, scale, 0.5, 5])
@@ -104,6 +105,7 @@ def test_quantities_agree_with_plain_simulation(england):
     assert (fit.simulate_expected(before).se < fit.predict(before).se / 3).all(axis=None)
 
 
+@pytest.mark.slow
 def test_effect_intervals_cover(simulate):
     rng = np.random.default_rng(0)
     errors = 0.4 * rng.normal(size=(400_000, 3)) / np.sqrt(rng.chisquare(5, (400_000, 1)) / 5)

@@ -49,6 +49,7 @@ def test_a_weak_party_that_withdraws_biases_only_the_papers_method():
     assert "biased" not in repr(default)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_parties", [3, 5, 8])
 def test_intervals_cover_and_no_bias_shows(n_parties):
     errors, covered = [], []
@@ -61,6 +62,7 @@ def test_intervals_cover_and_no_bias_shows(n_parties):
     assert (abs(np.mean(errors, axis=0)) < 3.5 * stats.sem(errors)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_parties", "absence"),
     [(3, "last"), (5, "last"), (8, "last"), (5, "weak"), (5, {"p4": "weak", "p3": "ignorable"})],
@@ -77,6 +79,7 @@ def test_it_agrees_with_full_information(n_parties, absence):
     assert imputations.nu == pytest.approx(direct.nu, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_check", [False, True])
 def test_the_chain_has_the_posterior_that_a_grid_gives(by_check):
     """With two parties, an absence of b says only that the log-ratio is above zero."""

@@ -88,6 +88,7 @@ def test_with_nothing_missing_the_analysis_is_maximum_likelihood(simulate):
     assert pooled.missing_information.max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["emis", "bootstrap"])
 def test_pooled_intervals_cover_when_the_assumptions_hold(method):
     """Absence depends on x alone, and the absent party would almost surely have come last."""

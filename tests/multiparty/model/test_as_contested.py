@@ -23,6 +23,7 @@ def fit(britain):
     return multiparty.fit(britain, PARTIES, absence={"nat": "ignorable"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ballot", [(1, 1, 1, 0), (0, 1, 1, 1), (1, 0, 0, 1), (0, 0, 1, 0)])
 def test_they_agree_with_plain_simulation(fit, ballot):
     draws = stats.multivariate_t(fit.coefficients.iloc[0], fit.scatter, fit.nu).rvs(200_000, 0)
@@ -92,6 +93,7 @@ def test_seats_far_from_those_won_are_flagged(require):
         assert "but it won" in repr(fit.seats(draws=200))
 
 
+@pytest.mark.slow
 def test_intervals_for_seats_cover_a_fresh_election(simulate):
     covered = []
     for seed in range(60):
