@@ -7,6 +7,7 @@ installed library changes.
 import hashlib
 import json
 import os
+import shutil
 import sys
 from functools import cache
 from importlib.metadata import distributions
@@ -59,6 +60,8 @@ def has_run(notebook: NotebookNode) -> bool:
 def keep(notebook: NotebookNode, outputs: list[list[NotebookNode]]) -> None:
     """Store a list of outputs for each of the notebook's code cells."""
     path = _file(notebook)
+    for outdated in set(RUNS.glob("*")) - {path.parent}:
+        shutil.rmtree(outdated, ignore_errors=True)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(f".{os.getpid()}")  # so that no one reads half a file
     draft.write_text(json.dumps(outputs), encoding="utf-8")
@@ -67,17 +70,19 @@ def keep(notebook: NotebookNode, outputs: list[list[NotebookNode]]) -> None:
 
 def add_outputs(notebook: NotebookNode, folder: Path) -> None:
     """Give the notebook today's outputs, running it in the folder if there are none yet."""
-    if not has_run(notebook):
-        client = NotebookClient(
-            notebook,
-            timeout=300,
-            resources={"metadata": {"path": folder}},
-            record_timing=False,
-            coalesce_streams=True,
-            extra_arguments=["--log-level=ERROR"],
-        )
-        client.execute(env=os.environ | SETTINGS)
-        keep(notebook, [cell.outputs for cell in code_cells(notebook)])
-    kept = nbformat.from_dict(json.loads(_file(notebook).read_bytes()))
-    for cell, outputs in zip(code_cells(notebook), kept, strict=True):
-        cell.outputs = outputs
+    if has_run(notebook):
+        kept = nbformat.from_dict(json.loads(_file(notebook).read_bytes()))
+        for cell, outputs in zip(code_cells(notebook), kept, strict=True):
+            cell.outputs = outputs
+        return
+    client = NotebookClient(
+        notebook,
+        timeout=300,
+        resources={"metadata": {"path": folder}},
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+        extra_arguments=["--log-level=ERROR"],
+    )
+    client.execute(env=os.environ | SETTINGS)
+    keep(notebook, [cell.outputs for cell in code_cells(notebook)])

@@ -24,7 +24,7 @@ REPLICATION = CHAPTERS["ballots/replication"].file
 SLOW_WORK = """\
 import time
 from votelab._core.parallel import progress_bar
-with progress_bar(30, "Counting") as bar:
+with progress_bar(1, "Outer"), progress_bar(30, "Counting") as bar:
     for _ in range(30):
         time.sleep(0.15)
         bar.update()

@@ -58,8 +58,9 @@ def _in_a_notebook() -> bool:
 def progress_bar(total: int | None, label: str | None) -> tqdm:
     """A bar that appears only once the work has taken two seconds. No label, no bar."""
     hidden = label is None or bool(os.environ.get("TQDM_DISABLE"))
-    line = _NotebookLine() if _in_a_notebook() else None
-    return tqdm(total=total, desc=label, delay=2, leave=False, disable=hidden, file=line)
+    # In a notebook each bar has a line of its own, so none needs to move below another.
+    place = {"file": _NotebookLine(), "position": 0} if _in_a_notebook() else {}
+    return tqdm(total=total, desc=label, delay=2, leave=False, disable=hidden, **place)
 
 
 def run_all(

@@ -11,7 +11,7 @@ from edition.pages import tags
 from votelab.exercises import _known, _precision
 
 BLANK_CODE = "answer = ...  # Replace the dots, then run this cell and the next."
-BLANK_TEXT = "*Write your answer here. Double-click to edit.*"
+BLANK_TEXT = "*Double-click here to write your {}.*"
 SOLUTION_HEADING = re.compile(r"\A(\*\*Solution\*\*|# Solution)\s*")
 
 
@@ -41,7 +41,9 @@ def folded(solution: list[NotebookNode]) -> NotebookNode:
     for cell in solution:
         source = SOLUTION_HEADING.sub("", cell.source)
         if cell.cell_type == "code":
-            parts += [f"```python\n{source}\n```", *map(as_text, cell.outputs)]
+            parts.append(f"```python\n{source}\n```")
+            if cell.outputs:
+                parts += ["*Result:*", *map(as_text, cell.outputs)]
         else:
             parts.append(source)
     text = "\n\n".join(["<details>\n<summary>Solution</summary>", *parts, "</details>"])
@@ -54,10 +56,12 @@ def leave_to_the_reader(notebook: NotebookNode, with_solutions: bool) -> None:
         cells.append(question)
         if "exercise" not in tags(question):
             continue
-        for check in (cell for cell in rest if "self-check" in tags(cell)):
+        checks = [cell for cell in rest if "self-check" in tags(cell)]
+        for check in checks:
             check.outputs = []
             cells += [new_code_cell(BLANK_CODE, id=f"{check.id}-answer"), check]
-        cells.append(new_markdown_cell(BLANK_TEXT, id=f"{question.id}-text"))
+        blank = BLANK_TEXT.format("reasoning" if checks else "answer")
+        cells.append(new_markdown_cell(blank, id=f"{question.id}-text"))
         if with_solutions:
             cells.append(folded([cell for cell in rest if "solution" in tags(cell)]))
     notebook.cells = cells

@@ -10,14 +10,14 @@ from PIL import Image
 
 from votelab.datasets._files import FILES_OF
 
-HIDE_STORED = """\
-%%html
-<!-- Once a cell has a result of yours, hide the book's. -->
-<style>
-.jp-CodeCell:has(.jp-OutputArea-child) + .jp-Cell:has(.votelab-stored) {
-  display: none;
-}
-</style>"""
+HIDE_STORED = '''\
+# From here on, each result of yours takes the place of the book's.
+from IPython.display import HTML
+
+HTML("""<style>
+.jp-CodeCell:has(.jp-OutputArea-child):not(:has([data-mime-type$="stderr"]))
++ .jp-Cell:has(.votelab-stored) { display: none }
+</style>""")'''
 
 
 def clear(notebook: NotebookNode) -> None:
