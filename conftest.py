@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Callable, Generator
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from votelab import ballots, datasets
 ROOT = Path(__file__).resolve().parent
 SHARED = ROOT.parent / "shared"
 SLOW = ("book/", "tests/browser/", "tests/edition/", "tests/problems/")
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 PASSED_CELLS = pytest.StashKey[list]()
 
 matplotlib.use("Agg")
@@ -75,6 +77,9 @@ def pytest_runtest_setup(item: pytest.Item) -> None:
     if item.path.suffix == ".ipynb":
         for name in _downloads(item.path):
             _require(name)
+        # That Python has other pins, so the cell must run but need not match.
+        if item.cell.metadata.get("votelab", {}).get("differs_on_python") == PYTHON:
+            item.options["check"] = False
         # nbval keeps no history, without which IPython does not see a closing semicolon.
         if item.cell.source.endswith(";"):
             item.cell.source += "\nNone"
