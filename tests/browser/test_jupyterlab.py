@@ -60,27 +60,17 @@ files._download = no_network"""
     nbformat.write(whole, folder / "offline.ipynb")
 
 
-class Lab:
-    def __init__(self, folder, details):
-        self.folder, self.details = folder, details
-
-    def open(self, browser, name=None):
-        """With no name, open what the command would show."""
-        page = browser.new_page(viewport={"width": 1300, "height": 760})
-        page.set_default_timeout(60_000)
-        url, token = self.details["url"], self.details["token"]
-        # A workspace of its own keeps the other tests' tabs away.
-        place = f"lab/workspaces/{time.time_ns()}/tree/{name}" if name else ""
-        page.goto(f"{url}{place}?token={token}")
-        notebook(page).wait_for()
-        return page
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    write_edition(folder := tmp_path_factory.mktemp("lab") / "my notebooks")
+    write_other_notebooks(folder)
+    return folder
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    home = tmp_path_factory.mktemp("lab")
-    write_edition(folder := home / "my notebooks")
-    write_other_notebooks(folder)
+def page(browser, folder):
+    """What the command shows. One page serves every test, since JupyterLab is slow to load."""
+    home = folder.parent
     private = ["JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR"]
     options = ["--no-browser", "--allow-root", "--ip", "127.0.0.1", "--expose-app-in-browser"]
     options += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
@@ -95,7 +85,12 @@ def lab(tmp_path_factory):
                 if list(home.glob(".jupyter/jpserver-*-open.html")):
                     break
             details = json.loads(next(home.glob(".jupyter/jpserver-*.json")).read_bytes())
-            yield Lab(folder, details)
+            page = browser.new_page(viewport={"width": 1300, "height": 760})
+            page.set_default_timeout(60_000)
+            page.goto(f"{details['url']}?token={details['token']}")
+            notebook(page).wait_for()
+            yield page
+            page.close()
         finally:
             server.terminate()
 
@@ -121,14 +116,27 @@ def run_all(page):
     command(page, "notebook:run-all-cells")
 
 
-def save_and_reopen(page, lab, browser, name):
+def open_alone(page, name):
+    page.evaluate(
+        """async (path) => {
+            for (const tab of [...jupyterapp.shell.widgets("main")]) {
+                await tab.sessionContext?.ready;
+                await tab.sessionContext?.shutdown();
+                tab.dispose();
+            }
+            const tab = await jupyterapp.commands.execute("docmanager:open", { path });
+            await tab.revealed;
+            await tab.sessionContext.ready;
+        }""",
+        name,
+    )
+    page.get_by_text("| Idle").wait_for()
+
+
+def save_and_reopen(page, name):
     """As on the next day, when the kernel has gone."""
     command(page, "docmanager:save")
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-    page.close()
-    page = lab.open(browser, name)
-    page.get_by_text("| Idle").wait_for()
-    return page
+    open_alone(page, name)
 
 
 def assert_no_solution_shows(page, cells):
@@ -140,12 +148,11 @@ def assert_no_solution_shows(page, cells):
     return folds
 
 
-def test_a_student_goes_from_the_start_page_to_an_honest_verdict(browser, lab):
-    page = lab.open(browser)
+def test_a_student_goes_from_the_start_page_to_an_honest_verdict(page, folder):
     expect(page.locator(".lm-TabBar-tab.jp-mod-current")).to_have_text(START)
     notebook(page).get_by_role("link", name="From votes to seats").click()
     notebook(page).locator("h1", has_text="From votes to seats").wait_for()
-    cells = nbformat.read(lab.folder / CHAPTER, 4).cells
+    cells = nbformat.read(folder / CHAPTER, 4).cells
     assert_no_solution_shows(page, cells)
     verdicts = notebook(page).locator(".jp-CodeCell", has_text='check("').locator(".jp-OutputArea")
     expect(verdicts).to_have_text([""] * 3)
@@ -178,21 +185,21 @@ def test_a_student_goes_from_the_start_page_to_an_honest_verdict(browser, lab):
         page.keyboard.press("Shift+Enter")
         expect(verdicts.first).to_contain_text(verdict)
 
-    page = save_and_reopen(page, lab, browser, CHAPTER)
+    save_and_reopen(page, CHAPTER)
     verdicts = notebook(page).locator(".jp-CodeCell", has_text='check("').locator(".jp-OutputArea")
     expect(verdicts).to_contain_text(["Correct.", "No answer yet", "No answer yet"])
     expect(notebook(page).locator(".jp-OutputArea img:visible")).to_have_count(n_figures)
     expect(notebook(page).get_by_text("Run this cell to use its sliders.")).to_be_visible()
+    expect(notebook(page).get_by_text("model not found")).to_be_attached()
     assert not re.search("model not found|Loading widget|<Figure", notebook(page).inner_text())
 
-    write_edition(lab.folder)  # as the next run.py lab does
-    assert "answer = 107.3" in (lab.folder / CHAPTER).read_text(encoding="utf-8")
+    write_edition(folder)  # as the next run.py lab does
+    assert "answer = 107.3" in (folder / CHAPTER).read_text(encoding="utf-8")
     text = notebook(page).inner_text()
     assert "expects a majority" not in text
     fold = notebook(page).locator("details", has_text="expects a majority")
     fold.locator("summary").click()
     expect(fold.locator("pre:visible")).to_contain_text(["answer = 200 *", "107.3"])
-    page.close()
 
 
 def check_the_text(page, cells):
@@ -225,27 +232,26 @@ def check_the_text(page, cells):
     assert not notebook(page).locator("mjx-merror").count()
 
 
-def test_links_land_on_their_sections(browser, lab):
-    page = lab.open(browser, CHAPTERS["thresholds/by_rule"].file)
+def test_links_land_on_their_sections(page, folder):
+    open_alone(page, CHAPTERS["thresholds/by_rule"].file)
 
-    def follow(link, heading):
-        notebook(page).locator(f'a[href*="{link}"]').first.click()
+    def follow(file, cell_id, heading):
+        notebook(page).locator(f'a[href*="{file}"][href$="#cell-id={cell_id}"]').first.click()
         target = notebook(page).locator("h1, h2", has_text=heading).first
         expect(target).to_be_in_viewport()
         page.wait_for_timeout(1000)  # formulas and far cells are still being set
         expect(target).to_be_in_viewport()
 
-    glossary = nbformat.read(lab.folder / "reference/glossary.ipynb", 4).cells
+    glossary = nbformat.read(folder / "reference/glossary.ipynb", 4).cells
     entry = next(cell for cell in glossary if cell.source.startswith("## Sainte-Laguë"))
-    follow(f"glossary.ipynb#cell-id={entry.id}", "Sainte-Laguë")
+    follow("glossary.ipynb", entry.id, "Sainte-Laguë")
     file, cell_id = re.search(r"\(\.\./(\S+)#cell-id=(\S+)\)", entry.source).groups()
-    section = next(c for c in nbformat.read(lab.folder / file, 4).cells if c.id == cell_id)
-    follow(f"{file}#cell-id={cell_id}", section.source.splitlines()[0].removeprefix("## "))
-    page.close()
+    section = next(c for c in nbformat.read(folder / file, 4).cells if c.id == cell_id)
+    follow(file, cell_id, section.source.splitlines()[0].removeprefix("## "))
 
 
-def test_a_replication_can_be_read_after_a_failed_run(browser, lab):
-    page = lab.open(browser, "offline.ipynb")
+def test_a_replication_can_be_read_after_a_failed_run(page):
+    open_alone(page, "offline.ipynb")
     run_all(page)
     error = notebook(page).locator(".jp-OutputArea", has_text="DataUnavailableError")
     for words in ("dublin_west_2002.soi", "irish_poll_1997.rdata", "dtaa, but there is no such"):
@@ -255,31 +261,28 @@ def test_a_replication_can_be_read_after_a_failed_run(browser, lab):
     expect(picture).to_be_visible()
     assert picture.evaluate("picture => picture.decode().then(() => picture.naturalWidth)") > 500
     expect(notebook(page).locator(".votelab-stored table").first).to_be_visible()
-    page.close()
 
 
-def test_a_readers_own_result_takes_the_place_of_the_books(browser, lab, west, poll):
-    page = lab.open(browser, "short.ipynb")
+def test_a_readers_own_result_takes_the_place_of_the_books(page, west, poll):
+    open_alone(page, "short.ipynb")
     expect(notebook(page).locator(".votelab-stored img")).to_be_visible()
     run_all(page)
     expect(notebook(page).locator(".jp-OutputArea img")).to_be_visible()
     expect(notebook(page).locator(".votelab-stored:visible")).to_have_count(0)
-    page.close()
 
 
-def test_a_progress_bar_shows_and_leaves_nothing_behind(browser, lab):
-    page = lab.open(browser, "progress.ipynb")
+def test_a_progress_bar_shows_and_leaves_nothing_behind(page):
+    open_alone(page, "progress.ipynb")
     page.get_by_text("| Idle").wait_for()
     page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     expect(notebook(page).locator(".jp-OutputArea")).to_contain_text(re.compile(r"Counting: +\d+%"))
     expect(notebook(page).locator(".jp-OutputArea")).to_have_text("Finished")
-    page = save_and_reopen(page, lab, browser, "progress.ipynb")
+    save_and_reopen(page, "progress.ipynb")
     expect(notebook(page).locator(".jp-OutputArea")).to_have_text("Finished")
-    page.close()
 
 
-def test_a_searchable_table_reads_untrusted_and_searches_once_run(browser, lab):
-    page = lab.open(browser, "table.ipynb")
+def test_a_searchable_table_reads_untrusted_and_searches_once_run(page):
+    open_alone(page, "table.ipynb")
     fold = page.locator(".jp-OutputArea details", has_text="Both countries")
     fold.wait_for()
     expect(fold.locator("table")).to_be_hidden()
@@ -295,4 +298,3 @@ def test_a_searchable_table_reads_untrusted_and_searches_once_run(browser, lab):
     # Key by key, since JupyterLab takes letters such as "m" and "a" for commands.
     fold.get_by_label("Search the rows").press_sequentially("mal")
     expect(fold.locator("tbody tr:visible")).to_have_text([re.compile("Malta")])
-    page.close()

@@ -25,28 +25,40 @@ TOO_WIDE = {
 }
 
 
-@pytest.fixture
-def visit(browser, address):
-    pages, problems = [], []
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for all pages, since a new tab must compile MathJax again."""
+    page = browser.new_page(has_touch=True)
+    page.emulate_media(reduced_motion="reduce", color_scheme="dark")
+    page.set_default_timeout(120_000)
+    yield page
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def problems(tab, address):
+    found = []
 
     def refuse(route):
-        problems.append(route.request.url)
+        found.append(route.request.url)
         route.abort()
 
-    def open_page(name, screen):
-        pages.append(page := browser.new_page(viewport=screen, has_touch=True))
-        page.emulate_media(reduced_motion="reduce", color_scheme="dark")
-        page.set_default_timeout(120_000)
-        page.route(lambda url: not url.startswith(address), refuse)
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("response", lambda reply: reply.ok or problems.append(reply.url))
-        page.goto(f"{address}book/{name}.html")
-        page.evaluate("window.MathJax?.startup.promise.then(() => document.fonts.ready)")
-        return page
+    tab.route(lambda url: not url.startswith(address), refuse)
+    tab.on("pageerror", lambda error: found.append(str(error)))
+    tab.on("response", lambda reply: reply.status < 400 or found.append(reply.url))
+    return found
 
+
+@pytest.fixture
+def visit(tab, problems, address):
+    def open_page(name, screen):
+        tab.set_viewport_size(screen)
+        tab.goto(f"{address}book/{name}.html")
+        tab.evaluate("window.MathJax?.startup.promise.then(() => document.fonts.ready)")
+        return tab
+
+    problems.clear()
     yield open_page
-    for page in pages:
-        page.close()
     assert not problems
 
 
@@ -148,26 +160,24 @@ def check_that_figures_enlarge(page):
 
 
 def test_too_wide_things_are_caught(visit):
-    laptop, phone = (visit("refresher", screen) for screen in (LAPTOP, PHONE))
-    show(
-        laptop, f'<div class="admonition"><div class="highlight"><pre>{"m" * 79}</pre></div></div>'
-    )
-    assert not laptop.evaluate(FAULTS, False)
+    page = visit("refresher", LAPTOP)
+    show(page, f'<div class="admonition"><div class="highlight"><pre>{"m" * 79}</pre></div></div>')
+    assert not page.evaluate(FAULTS, False)
     kinds = [kind.split()[0] for kind in TOO_WIDE]
 
-    def caught(page, may_scroll):
+    def caught(may_scroll):
         return [
             fault.split()[0] for fault in page.evaluate(FAULTS, may_scroll) if "cut off" in fault
         ]
 
-    for page in (laptop, phone):
-        show(page, f'<div id="added">{"".join(TOO_WIDE.values())}</div>')
-    assert caught(laptop, False) == kinds
-    assert not phone.evaluate(FAULTS, True)
-    phone.add_style_tag(content="#added :is(pre, div, .math) { overflow: hidden !important }")
-    assert caught(phone, True) == kinds
-    show(phone, '<p style="width: 500px">Wide</p>')
-    assert "page scrolls sideways" in phone.evaluate(FAULTS, True)
+    show(page, f'<div id="added">{"".join(TOO_WIDE.values())}</div>')
+    assert caught(False) == kinds
+    page.set_viewport_size(PHONE)
+    assert not page.evaluate(FAULTS, True)
+    page.add_style_tag(content="#added :is(pre, div, .math) { overflow: hidden !important }")
+    assert caught(True) == kinds
+    show(page, '<p style="width: 500px">Wide</p>')
+    assert "page scrolls sideways" in page.evaluate(FAULTS, True)
 
 
 def test_numbers_go_right_and_words_left(browser, address):

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import lab
@@ -16,6 +17,22 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 ROOT = Path(__file__).parents[2]
 QUICKEST = "thresholds/allocation"
+
+
+@pytest.fixture
+def tool(tmp_path, monkeypatch, capsys):
+    """Run a command in this process, from an empty folder. Return its status and what it said."""
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        try:
+            status = import_module(name).main() or 0
+        except SystemExit as stop:
+            status = stop.code
+        return status, "".join(capsys.readouterr())
+
+    monkeypatch.chdir(tmp_path)
+    return run
 
 
 def change(path, edit):
@@ -69,7 +86,7 @@ def test_a_file_that_is_no_notebook_is_kept(content, tmp_path):
 
 
 def test_notebooks_are_written_where_the_reader_is_and_keep_their_work(tool, tmp_path):
-    assert tool("notebooks", "--out", "my notes", folder=tmp_path).returncode == 0
+    assert tool("notebooks", "--out", "my notes")[0] == 0
     folder, (first, second, third, *_) = tmp_path / "my notes", CHAPTERS.values()
     change(mine := folder / first.file, type_an_answer)
     # As if a later edition had numbered these differently.
@@ -78,11 +95,11 @@ def test_notebooks_are_written_where_the_reader_is_and_keep_their_work(tool, tmp
     change(worked, type_an_answer)
     (folder / START).unlink()
 
-    done = tool("notebooks", "--out", folder)
+    _, said = tool("notebooks", "--out", folder)
     assert "999" in mine.read_text(encoding="utf-8")
     assert not unread.exists()
     assert worked.exists()
-    assert f"Kept your {worked.name}. That chapter is now {third.file}" in done.stdout
+    assert f"Kept your {worked.name}. That chapter is now {third.file}" in said
     assert all((folder / file).exists() for file in (START, second.file, third.file))
 
 
@@ -98,9 +115,9 @@ def test_notebooks_are_written_where_the_reader_is_and_keep_their_work(tool, tmp
 )
 def test_bad_arguments_are_named(arguments, message, tool, tmp_path):
     (tmp_path / "file").touch()
-    done = tool(*arguments.split(), folder=tmp_path)
-    assert done.returncode == 2
-    assert message in done.stderr
+    status, said = tool(*arguments.split())
+    assert status == 2
+    assert message in said
 
 
 @pytest.mark.parametrize(
@@ -118,7 +135,7 @@ def test_lab_tells_a_folder_from_jupyters_options(typed, place):
 def test_a_key_has_pictures_and_an_instructors_edits_are_kept(tool, tmp_path):
     arguments = ("handouts", QUICKEST, "book/rollcall/replication.ipynb", "--uncommitted")
     arguments += ("--out", "handouts")
-    assert tool(*arguments, folder=tmp_path).returncode == 0
+    assert tool(*arguments)[0] == 0
     names = ["rollcall_replication.ipynb", "thresholds_allocation.ipynb"]
     for kind in ("students", "key"):
         assert sorted(path.name for path in tmp_path.glob(f"handouts/{kind}/*.ipynb")) == names
@@ -128,15 +145,15 @@ def test_a_key_has_pictures_and_an_instructors_edits_are_kept(tool, tmp_path):
     assert all("image/png" in cell.outputs[0].data for cell in figures)
 
     change(path := tmp_path / "handouts/students" / names[1], merely_open)
-    assert tool(*arguments, folder=tmp_path).returncode == 0
+    assert tool(*arguments)[0] == 0
     change(path, type_an_answer)
-    assert "Pass --force" in tool(*arguments, folder=tmp_path).stderr
+    assert "Pass --force" in tool(*arguments)[1]
     assert "999" in path.read_text(encoding="utf-8")
-    assert tool(*arguments, "--force", folder=tmp_path).returncode == 0
+    assert tool(*arguments, "--force")[0] == 0
     assert "# mine" not in path.read_text(encoding="utf-8")
 
 
-def test_handouts_take_nothing_that_was_typed_into_a_source(tool, tmp_path):
+def test_handouts_take_nothing_that_was_typed_into_a_source(tmp_path):
     shutil.copytree(ROOT / "book", tmp_path / "book")
     shutil.copy(ROOT / "_toc.yml", tmp_path)
     git(tmp_path, "init")
@@ -146,8 +163,8 @@ def test_handouts_take_nothing_that_was_typed_into_a_source(tool, tmp_path):
     change(tmp_path / "book/ballots/counting.ipynb", merely_open)
 
     def handouts(*flags):
-        tools = tmp_path / "book/_tools"
-        done = tool("handouts", "ballots/replication", *flags, folder=tmp_path, tools=tools)
+        command = [sys.executable, "book/_tools/handouts.py", "ballots/replication", *flags]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
         files = tmp_path.glob("handouts/**/*.ipynb")
         typed = sum("# mine" in path.read_text(encoding="utf-8") for path in files)
         return re.findall(r"Left out the changes to (\S+)\. ", done.stdout), typed

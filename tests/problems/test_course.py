@@ -171,10 +171,11 @@ def test_a_seed_gives_the_same_set_again_and_nothing_is_replaced_unasked(
 def test_a_remade_set_marks_each_student_on_their_own_data(course, generate, nbgrader, tmp_path):
     name = "thresholds"
 
-    def scores(folder):
-        nbgrader(folder, "export")
-        with (folder / "grades.csv").open(encoding="utf-8") as file:
-            return {row["student_id"]: float(row["score"]) for row in csv.DictReader(file)}
+    def score(folder, student):
+        from nbgrader.api import Gradebook
+
+        with Gradebook(f"sqlite:///{folder / 'gradebook.db'}", "votelab") as book:
+            return book.find_submission(name, student).score
 
     # A course as release 1a7e16c left it: the set states no version, and has its first settings.
     for copy in ("source", "students", "key"):
@@ -195,10 +196,10 @@ def test_a_remade_set_marks_each_student_on_their_own_data(course, generate, nbg
     hand_in(earlier, "late", name)
     shutil.copytree(earlier / "submitted/late", tmp_path / "submitted/late")
     assert "The work of late does not say" in nbgrader(tmp_path, "autograde", name, status=1)
-    assert scores(tmp_path)["new"] == 20
+    assert score(tmp_path, "new") == 20
     assert not (tmp_path / "autograded/late" / name).exists()
     nbgrader(earlier, "autograde", name)
-    assert scores(earlier) == {"late": 20}
+    assert score(earlier, "late") == 20
 
     source = read(tmp_path / "source", name)
     assert "was done on the data that are there now" in generate(*remake, 2).stderr
