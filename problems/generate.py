@@ -78,7 +78,10 @@ def main() -> None:
             parser.error(f"{name} is not one of {', '.join(TEMPLATES)}.")
         for copy in COPIES:
             if (course / copy / name).exists() and not options.force:
-                parser.error(f"{course / copy / name} exists. Pass another --to, or --force.")
+                parser.error(
+                    f"{course / copy / name} exists. Pass another --to, "
+                    "or --force to replace it and any edits."
+                )
     try:
         write_course(names, options.seed, course)
     except CourseError as error:

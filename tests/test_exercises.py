@@ -18,6 +18,7 @@ def test_a_check_tells_the_answer_from_each_usual_mistake(name):
     known = CHECKS[name]
     assert check(name, known["answer"])
     assert known["mistakes"]
+    assert not known.get("whole") or known["answer"] == [round(known["answer"][0])]
     for mistake in known["mistakes"]:
         assert repr(check(name, mistake["answer"])) == f"Not yet. {mistake['hint']}"
     for other in ([1e12] * len(known["answer"]), "text", [1] * 9, float("nan")):
@@ -52,7 +53,7 @@ def test_every_computing_exercise_has_a_check_that_its_solution_passes(name):
 def test_an_answer_rounded_too_far_is_told_the_precision(name, answer, wanted):
     verdict = check(name, answer)
     assert not verdict
-    assert verdict.message == f"Not yet. That is near, but too rough. Give {wanted}"
+    assert verdict.message == f"Not yet. That is near, but too rough. The check wants {wanted}"
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,9 @@ def _only_rounded(given: Floats, right: Floats, tolerance: float) -> bool:
 
 def _precision(known: dict[str, Any]) -> str:
     """Say what a check wants. The book prints this under each exercise."""
+    if known.get("whole"):
+        return "The check wants a whole number."
     size = len(known["answer"])
     wanted = "one number," if size == 1 else f"a list of {size} numbers, each"
     tolerance = np.format_float_positional(known["tolerance"], trim="-")
-    return f"Give {wanted} to within {tolerance}."
+    return f"The check wants {wanted} to within {tolerance}."

@@ -49,7 +49,7 @@ def make(sources: dict[str, NotebookNode], chosen: list[str]) -> dict[str, Noteb
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run.py handouts", description=__doc__)
     add = parser.add_argument
-    add("chapters", nargs="*", help="parts or chapters; by default all")
+    add("chapters", nargs="*", help="parts, or chapters by name or number; by default all")
     add("--out", type=Path, default=BOOK.parent / "handouts", help="the folder to write to")
     add("--force", action="store_true", help="replace notebooks that you have edited")
     add("--uncommitted", action="store_true", help="take changes to chapters that git lacks")
@@ -59,7 +59,12 @@ def main() -> None:
     chosen = [] if options.chapters else list(CHAPTERS)
     for given in options.chapters:
         wanted = given.removeprefix("book/").removesuffix(".ipynb").strip("/")
-        if not (found := [name for name in CHAPTERS if wanted in (name, name.split("/")[0])]):
+        found = [
+            name
+            for name, page in CHAPTERS.items()
+            if wanted in (name, name.split("/")[0], str(page.number))
+        ]
+        if not found:
             parser.error(f"{given} is no part or chapter. The chapters: {', '.join(CHAPTERS)}.")
         chosen += [name for name in found if name not in chosen]
 
@@ -69,19 +74,17 @@ def main() -> None:
     handed_out = [f"{f}/{CHAPTERS[name].flat_name}" for name in chosen for f in ("students", "key")]
     try:
         files = make(sources, chosen)
-        for file in handed_out:
-            if (
-                not options.force
-                and (out / file).exists()
-                and saving.edited(out / file, files[file])
-            ):
-                parser.error(f"{out / file} exists, and differs. Pass --force, or another --out.")
+        edited = [str(out / f) for f in handed_out if saving.edited(out / f, files[f])]
+        if edited and not options.force:
+            parser.error(
+                f"These exist, and differ: {', '.join(edited)}. Pass --force, or another --out."
+            )
         out.mkdir(parents=True, exist_ok=True)
         draw_figures({name: sources[name] for name in chosen})
         files = make(sources, chosen)
         for file in handed_out:
             saving.write(out / file, files.pop(file))
-        saving.update(out, files, options.force)
+        saving.update(out, files)  # the reference pages
     except OSError as error:
         parser.error(f"Could not write to {out}: {error}")
     print(f"Wrote {len(chosen)} notebooks for students, and their key, to {out}")

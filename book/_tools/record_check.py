@@ -22,5 +22,7 @@ def record(name: str, recipe: dict[str, Any], variables: dict[str, Any]) -> None
             {"answer": numbers(code), "hint": h} for code, h in recipe["mistakes"].items()
         ],
     }
+    if recipe.get("whole"):
+        checks[name]["whole"] = True
     lines = [f"{json.dumps(key)}: {json.dumps(checks[key])}" for key in sorted(checks)]
     CHECKS.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

@@ -133,7 +133,12 @@ def test_lab_tells_a_folder_from_jupyters_options(typed, place):
 
 
 def test_a_key_has_pictures_and_an_instructors_edits_are_kept(tool, tmp_path):
-    arguments = ("handouts", QUICKEST, "book/rollcall/replication.ipynb", "--uncommitted")
+    arguments = (
+        "handouts",
+        CHAPTERS[QUICKEST].number,
+        "book/rollcall/replication.ipynb",
+        "--uncommitted",
+    )
     arguments += ("--out", "handouts")
     assert tool(*arguments)[0] == 0
     names = ["rollcall_replication.ipynb", "thresholds_allocation.ipynb"]
@@ -147,10 +152,12 @@ def test_a_key_has_pictures_and_an_instructors_edits_are_kept(tool, tmp_path):
     change(path := tmp_path / "handouts/students" / names[1], merely_open)
     assert tool(*arguments)[0] == 0
     change(path, type_an_answer)
+    change(notes := tmp_path / "handouts/students/reference/glossary.ipynb", type_an_answer)
     assert "Pass --force" in tool(*arguments)[1]
     assert "999" in path.read_text(encoding="utf-8")
     assert tool(*arguments, "--force")[0] == 0
     assert "# mine" not in path.read_text(encoding="utf-8")
+    assert "# mine" in notes.read_text(encoding="utf-8")
 
 
 def test_handouts_take_nothing_that_was_typed_into_a_source(tmp_path):

@@ -123,7 +123,9 @@ def test_each_check_follows_a_blank_answer_and_a_stated_precision(kind, name):
     assert len(checks) == len(tagged(SOURCES[name], "self-check")) > 0
     for cell in checks:
         question, answer = cells[cells.index(cell) - 2 : cells.index(cell)]
-        assert re.search(r"\*Give .* to within [\d.]+\*$", question.source)
+        assert re.search(
+            r"\*The check wants (a whole number\.|.* to within [\d.]+)\*$", question.source
+        )
         variables = {"check": check, "answer": "left over from the last exercise"}
         exec(answer.source, variables)
         assert repr(eval(cell.source, variables)).startswith("No answer yet")

@@ -10,6 +10,7 @@ from PIL import Image
 
 from votelab.datasets._files import FILES_OF
 
+NO_SEARCH = "<p><i>The search box appears once you run the chapter.</i></p>"
 HIDE_STORED = '''\
 # From here on, each result of yours takes the place of the book's.
 from IPython.display import HTML
@@ -40,9 +41,9 @@ def as_markdown(cell: NotebookNode) -> NotebookNode:
             pictures[f"{number}.png"] = {"image/png": data["image/png"]}
             parts.append(f"![{cell.metadata.mystnb.image.alt}](attachment:{number}.png)")
         elif "text/html" in data:
-            # Text runs no script, so a search box would be dead. A blank line would end the HTML.
-            html = re.sub(r"<style.*?</style>|<p><label>.*?</p>", "", data["text/html"], flags=re.S)
-            parts.append(re.sub(r"\n\s*", "\n", html))
+            html = re.sub(r"<style.*?</style>", "", data["text/html"], flags=re.S)
+            html = re.sub(r"<p><label>.*?</p>", NO_SEARCH, html, flags=re.S)
+            parts.append(re.sub(r"\n\s*", "\n", html))  # a blank line would end the HTML
         else:
             parts.append(as_text(output))
     opening = '<details open class="votelab-stored">\n<summary>The book\'s result</summary>'

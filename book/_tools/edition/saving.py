@@ -41,6 +41,8 @@ def untouched(path: Path) -> bool:
 
 def edited(path: Path, new: NotebookNode) -> bool:
     """Whether the file has text that is neither the new notebook's nor an earlier edition's."""
+    if not path.exists():
+        return False
     made, now = _fingerprints(path)
     return now["text"] not in (made.get("text"), _fingerprint(new)["text"])
 
