@@ -9,6 +9,8 @@ from votelab.datasets._files import embedded
 from votelab.datasets._ppeg import _PPEG
 from votelab.datasets._seats import _VIEW
 
+pytestmark = pytest.mark.slow  # its files take long to read
+
 both_terms = pytest.mark.parametrize("term", [2, 5])
 
 

@@ -7,6 +7,8 @@ from votelab.datasets._britain import english_candidacies
 from votelab.datasets._commons import REDRAWN, flag_candidates, read_candidates, sitting_members
 from votelab.datasets._incumbency import _contests, _words
 
+pytestmark = pytest.mark.slow  # its files take long to read
+
 MAIN = ["con", "lab", "lib"]
 FLAGS = ["con_inc", "lab_inc", "lib_inc"]
 BEFORE = ["con_before", "lab_before", "lib_before"]

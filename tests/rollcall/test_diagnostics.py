@@ -19,6 +19,7 @@ def table(simulate):
     return rows.assign(year=2015 + rows["vote"] % 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmc", "gibbs"])
 @pytest.mark.parametrize(
     ("right", "prior", "named"),
@@ -59,6 +60,7 @@ def test_the_draws_survive_a_failure_in_the_diagnostics(table, monkeypatch):
     assert fit.diagnostics.isna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written_to_costs_nothing(table, tmp_path):
     table.to_csv(path := tmp_path / "votes.csv")
     home = str(path / "home")  # not even the superuser can make a folder inside a file

@@ -21,6 +21,7 @@ def sampled(data):
     return rollcall.fit(*data, chains=2, keep_latent=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("link", "inverse"), [("probit", ndtr), ("logit", expit)])
 def test_probabilities_average_over_the_intercepts(data, link, inverse):
     fit = rollcall.fit(*data, method="laplace", link=link)

@@ -119,6 +119,7 @@ def as_typed(draw, table):
     return text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", READERS)
 @seeded(40)
 @given(st.integers(0, 999), st.sampled_from([None] * 5 + FORMATS), st.data())
@@ -159,6 +160,7 @@ def damaged(content, edits):
     return content
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*FORMATS, "gz", "zip", "inside a workbook"])
 @seeded(60)
 @given(st.sampled_from(list(READERS)), st.lists(EDITS, min_size=1, max_size=4))

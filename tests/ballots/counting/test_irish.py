@@ -138,6 +138,7 @@ class ByHand:
                 self.move_surplus() if moves else self.exclude(rising, spare)
 
 
+@pytest.mark.slow
 def test_agrees_with_a_count_by_hand():
     whole = Counter()
     for seed in range(1000):

@@ -19,6 +19,7 @@ def test_1992_matches_an_independent_implementation(england):
     )
 
 
+@pytest.mark.slow
 def test_1970_coverage_matches_an_independent_implementation(require):
     require("england_1955_1992")
     data = datasets.england_1955_1992().query("election == '1970' and lib > 0")

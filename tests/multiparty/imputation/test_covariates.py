@@ -37,6 +37,7 @@ def test_intervals_allow_for_not_knowing_the_covariate(case):
     np.testing.assert_allclose(fit.predict(draws=2000).mean, fit.expected(), atol=0.015)
 
 
+@pytest.mark.slow
 def test_new_rows_with_the_same_gaps_use_them_too(case):
     _, table, imputations, fit = case
     pd.testing.assert_frame_equal(fit.expected(table), fit.expected())

@@ -86,6 +86,7 @@ def test_a_party_that_withdraws_where_it_is_last_keeps_its_seats(absence):
         fit.seats(draws=400, as_contested=True)
 
 
+@pytest.mark.slow
 def test_seats_far_from_those_won_are_flagged(require):
     require("england_1955_1992")
     fit = multiparty.fit(datasets.england_1955_1992().query("election == '1966'"), PARTIES[:3])
