@@ -138,6 +138,17 @@ def test_a_loader_needs_no_file_but_those_it_declares(loader, require, tmp_path,
     assert getattr(datasets, loader)() is not None
 
 
+def test_files_that_an_argument_adds_are_named_with_the_rest(offline):
+    with pytest.raises(datasets.DataUnavailableError) as caught:
+        datasets.england_incumbency(until=2015)
+    assert str(caught.value).count("Could not download") == len(FILES_OF["england_incumbency"]) + 2
+
+
+def test_a_bad_argument_is_refused_before_any_download(offline):
+    with pytest.raises(InputError, match="term must be"):
+        datasets.ep_roles(term=3)
+
+
 def test_download_names_a_shared_file_once(offline):
     with pytest.raises(datasets.DataUnavailableError) as caught:
         datasets.download("parlgov", "electoral_systems")

@@ -26,6 +26,8 @@ Data = TypeVar("Data")
 class DataUnavailableError(InputError):
     """A data file is neither on this machine nor downloadable."""
 
+    _files: tuple["Download", ...] = ()
+
     def _render_traceback_(self) -> list[str]:
         """In a notebook show only the message, since no line of code is at fault."""
         return [f"DataUnavailableError: {self}"]
@@ -90,11 +92,14 @@ def downloads(*files: Download) -> Callable[[Callable[Arguments, Data]], Callabl
         FILES_OF[loader.__name__] = files
 
         @wraps(loader)
-        def fetch_and_load(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Data:
-            fetch_all(files)
-            return loader(*args, **kwargs)
+        def load_or_name_all(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Data:
+            try:
+                return loader(*args, **kwargs)
+            except DataUnavailableError as error:
+                fetch_all([*files, *error._files])
+            return loader(*args, **kwargs)  # the second try got them all
 
-        return fetch_and_load
+        return load_or_name_all
 
     return declare
 
@@ -120,14 +125,16 @@ def download(*loaders: str) -> list[Path]:
 
 
 def fetch_all(files: Iterable[Download]) -> list[Path]:
-    paths, failures = [], []
+    paths, failures = [], {}
     for file in dict.fromkeys(files):
         try:
             paths.append(file._find())
         except DataUnavailableError as error:
-            failures.append(str(error))
+            failures[file] = str(error)
     if failures:
-        raise DataUnavailableError("\n\n".join([*failures, _about_the_folder()]))
+        missing = DataUnavailableError("\n\n".join([*failures.values(), _about_the_folder()]))
+        missing._files = tuple(failures)
+        raise missing from None
     return paths
 
 

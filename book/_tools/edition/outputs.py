@@ -63,7 +63,7 @@ def store_as_text(notebook: NotebookNode) -> None:
     clear(notebook)
     first_code = next(i for i, cell in enumerate(cells) if cell.cell_type == "code")
     hidden = {"jupyter": {"source_hidden": True}}
-    cells.insert(first_code, new_code_cell(HIDE_STORED, id="hide-stored", metadata=hidden))
+    cells.insert(first_code, new_code_cell(HIDE_STORED, id="hide-results", metadata=hidden))
 
 
 def still_sliders(notebook: NotebookNode) -> None:
