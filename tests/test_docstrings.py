@@ -99,6 +99,7 @@ def has_an_example(name):
     return ">>>" in (inspect.getdoc(EVERYTHING[name]) or "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [n for n in EVERYTHING if needs_an_example(n) or has_an_example(n)]
 )

@@ -74,6 +74,7 @@ def test_users_names_stay_text_and_global_style_is_untouched(votes):
         assert "&lt;b&gt;B&lt;/b&gt;" in shown._repr_html_()
 
 
+@pytest.mark.slow
 def test_plots_load_only_on_use():
     code = (
         "import sys; from votelab import ballots, datasets\n"

@@ -62,6 +62,7 @@ def test_filling_the_gaps_leaves_parlgovs_systems_alone(systems):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prefer", "pool"), RULES)
 def test_every_rule_gives_each_of_the_papers_elections_once(prefer, pool, systems):
     data = datasets.electoral_systems(prefer, pool)

@@ -12,6 +12,7 @@ def awkward(simulate):
     return data.set_axis([*names, "x"], axis=1), names
 
 
+@pytest.mark.slow
 def test_every_plot_draws_awkward_names(awkward):
     fit, imputations = multiparty.fit(*awkward, "~ x"), multiparty.impute(*awkward, "~ x")
     effect = fit.effect({"x": 0}, {"x": 1}, 50)

@@ -58,6 +58,7 @@ def test_a_variance_that_the_other_factor_hides_is_found():
     assert np.median(sampled.draws["variance[vote]"]) > 1.4 * fit.variances["vote"]
 
 
+@pytest.mark.slow
 def test_the_sampler_that_it_points_to_gets_the_variance_right():
     fit = rollcall.fit(sparse(3), chains=2)
     assert fit.converged

@@ -18,6 +18,7 @@ def sampled(data):
     return rollcall.fit(*data, chains=2)
 
 
+@pytest.mark.slow
 def test_conditional_chances_follow_from_the_draws(data, sampled):
     rows, posterior = data[0].iloc[::37], sampled.to_arviz().posterior
     for (_, row), (_, ours) in zip(
@@ -62,6 +63,7 @@ def test_an_unknown_vote_is_averaged_over(sampled):
         sampled.predict(ROW, conditional=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conditional", [False, True])
 def test_any_number_of_rows_in_any_order(simulate, conditional):
     data = simulate()

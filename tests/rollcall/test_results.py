@@ -34,6 +34,7 @@ def test_probabilities_average_over_the_intercepts(data, link, inverse):
     assert fit.effect(before, after)["mean"] == pytest.approx(change)
 
 
+@pytest.mark.slow
 def test_intercepts_follow_their_members(data, sampled):
     truth = data[0].groupby("member")["u"].first()
     for fit in (sampled, rollcall.fit(*data, method="laplace")):
@@ -67,6 +68,7 @@ def test_the_predictive_check_passes_a_true_model_and_fails_a_false_one(sampled,
     assert "none of 50" in str(check.summary())
 
 
+@pytest.mark.slow
 def test_sensitivity_sees_a_strong_prior_and_not_a_far_start(sampled):
     priors = {"strong": rollcall.Prior(variance={"c": 1e-4})}
     table = rollcall.sensitivity(sampled, priors, {"far": {"Intercept": 3, "variance[vote]": 20}})

@@ -128,6 +128,7 @@ def test_the_senate_posterior_matches_an_independent_sampler(senate, options):
     assert (abs([v.std() for v in fit.draws.values()] / sds - 1) < 3 * errors / sds).all()
 
 
+@pytest.mark.slow
 @short
 @pytest.mark.parametrize("method", ["mcmc", "gibbs"])
 def test_workers_and_stored_latent_draws_change_nothing(simulate, method):

@@ -27,6 +27,7 @@ def test_embedded_tables_need_no_guess(path):
     assert read_table(path).attrs["votelab"]["notes"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUE_WARNINGS)
 def test_published_files(name, shared_file, recwarn):
     read_table(shared_file(name))

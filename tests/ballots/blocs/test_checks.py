@@ -4,6 +4,7 @@ import pytest
 from votelab.ballots import Ballots, fit, predictive_check
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["first", "ranked", "transfers", "length"])
 def test_the_true_model_passes(fitted, statistic):
     assert predictive_check(fitted, statistic, draws=100)["z"].abs().max() < 3.5

@@ -6,6 +6,7 @@ from votelab.ballots import Ballots, compare
 from votelab.ballots._blocs.compare import split_voters
 
 
+@pytest.mark.slow
 def test_criteria_find_the_true_model(votes):
     result = compare(votes, [1, 2, 3], ["benter", "plackett-luce"], folds=3, starts=2, moves=0)
     assert result.best() is result.fits["benter", False, 2]

@@ -157,6 +157,7 @@ def test_agrees_with_a_count_by_hand():
     assert min(whole[rule] for rule in rules) >= 20, whole
 
 
+@pytest.mark.slow
 def test_further_counts_only_add_columns(monkeypatch):
     elections = [lopsided_election(seed) for seed in range(300)]
     full = [count_stv(*each) for each in elections]

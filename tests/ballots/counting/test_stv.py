@@ -105,6 +105,7 @@ def test_equal_remainders_go_to_the_larger_sub_parcel():
     assert count.ties.loc[0, "rule"] == "larger sub-parcel"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", ["irish", "scottish"])
 def test_invariants_on_random_elections(rules):
     for seed in range(200):

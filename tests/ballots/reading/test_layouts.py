@@ -272,6 +272,7 @@ def layouts(names, rankings):
     yield from (space.join([*lines, *map('"{}"'.format, [*names, "Title"])]) for space in " \n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_an_election_reads_the_same_in_every_layout(read, papers, seed):
     rng = np.random.default_rng(seed)

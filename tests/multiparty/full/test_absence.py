@@ -133,6 +133,7 @@ def test_a_mix_of_all_three_recovers_the_truth():
     assert (abs(fit.params - truth) < 3.3 * fit.bse).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absence", ["weak", "ignorable", MIX])
 def test_no_result_depends_on_the_reference_or_the_order_of_columns(absence):
     table, parties = mixed_table(120, 1), list("abcde")

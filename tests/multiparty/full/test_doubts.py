@@ -15,6 +15,7 @@ def votes(centre, n=300, seed=0):
     return pd.DataFrame(values, columns=list("abcd")[: len(centre)]), rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [1997, 2010, 2017])
 def test_a_regional_party_contradicts_the_default(year):
     table = datasets.britain(year).query("con > 0 and lab > 0 and lib > 0")

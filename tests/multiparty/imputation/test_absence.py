@@ -67,6 +67,7 @@ def test_each_party_gets_its_own_word():
     assert not under["b"][~stood["b"]].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("absence", ["last", "weak"])
 def test_a_strong_party_that_is_absent_by_chance_gets_the_warning_of_fit(absence, method):
@@ -80,6 +81,7 @@ def test_a_strong_party_that_is_absent_by_chance_gets_the_warning_of_fit(absence
     assert "constraint=False" in repr(multiparty.impute(table, list("abc"), constraint=False))
 
 
+@pytest.mark.slow
 def test_a_regional_party_warns_and_the_advice_gives_the_votes_cast():
     parties = ["con", "lab", "lib", "nat"]
     table = datasets.britain(2017).query("con > 0 and lab > 0 and lib > 0")
@@ -93,6 +95,7 @@ def test_a_regional_party_warns_and_the_advice_gives_the_votes_cast():
         multiparty.impute(table, parties, "~ country", absence="ignorable")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["a", "b", "d"])
 def test_parties_that_never_meet_are_imputed_and_named(sisters, reference):
     with pytest.raises(InputError, match=r'absence="weak" or "ignorable"'):
@@ -106,6 +109,7 @@ def test_parties_that_never_meet_are_imputed_and_named(sisters, reference):
     assert result.overimpute()["covered"].mean() == pytest.approx(0.9, abs=0.04)
 
 
+@pytest.mark.slow
 def test_parties_that_never_meet_need_a_ridge_and_cannot_both_be_weak(sisters):
     with pytest.raises(InputError, match="ridge must be at least 1"):
         multiparty.impute(sisters, FOUR, absence="ignorable", ridge=0)

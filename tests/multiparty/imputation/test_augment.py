@@ -137,6 +137,7 @@ def test_effective_draws_are_those_of_theory_and_of_arviz():
     assert ours[1] == 40_000
 
 
+@pytest.mark.slow
 def test_a_slow_chain_runs_longer_and_owns_up_if_it_may_not():
     table, parties, _ = withdrawals(3, 400, 0)
     quick = multiparty.impute(table, parties)

@@ -14,6 +14,7 @@ def with_gaps(data, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -110,6 +111,7 @@ def test_pooled_intervals_cover_when_the_assumptions_hold(method):
     assert np.mean(covered) == pytest.approx(0.95, abs=0.04)
 
 
+@pytest.mark.slow
 def test_collapsed_weights_are_reported_and_the_bootstrap_takes_any_size(simulate):
     data, parties = simulate(13, 200, 0.3)
     one, two = (
