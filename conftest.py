@@ -99,6 +99,8 @@ def pytest_runtest_makereport(
 
 def _keep_for_the_book(cell: pytest.Item) -> None:
     """Once nbval has passed every cell of a chapter, the build need not run it again."""
+    if runs.is_replication(cell.path.name):
+        return
     passed = cell.parent.stash.setdefault(PASSED_CELLS, [])
     passed.append(cell.test_outputs)
     if len(passed) == len(runs.code_cells(cell.parent.nb)):

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import runs
 from nbclient import NotebookClient
 
 BOOK = Path(__file__).resolve().parents[1]
@@ -32,7 +33,7 @@ def run(path: Path) -> nbformat.NotebookNode:
         coalesce_streams=True,
     ).execute()
     notebook.cells = [cell for cell in notebook.cells if cell.id in {c.id for c in cells}]
-    for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), start=1):
+    for count, cell in enumerate(runs.code_cells(notebook), start=1):
         for part in (cell, *cell.outputs):
             if "execution_count" in part:
                 part.execution_count = count
@@ -42,7 +43,7 @@ def run(path: Path) -> nbformat.NotebookNode:
 def store(notebook: nbformat.NotebookNode, path: Path) -> None:
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     # The build redraws a teaching chapter's figures, so storing them would only swell the history.
-    if "replication" not in path.name:
+    if not runs.is_replication(path.name):
         for cell in notebook.cells:
             for output in list(cell.get("outputs", [])):
                 if "text/plain" in output.get("data", {}):

@@ -111,12 +111,16 @@ def test_a_download_follows_the_umask(server, tmp_path, umask):
 
 @pytest.fixture
 def offline(tmp_path, monkeypatch):
-    def fail(*_):
+    tried = []
+
+    def fail(url, *_):
+        tried.append(url)
         raise OSError("no network")
 
     monkeypatch.setattr("votelab.datasets._files._download", fail)
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
     monkeypatch.delenv("VOTELAB_DATA", raising=False)
+    return tried
 
 
 @pytest.mark.parametrize("loader", FILES_OF)
@@ -124,6 +128,7 @@ def test_a_loader_names_all_its_missing_files_at_once(loader, offline):
     with pytest.raises(datasets.DataUnavailableError) as caught:
         getattr(datasets, loader)()
     assert all(f"Save {file.url} as" in str(caught.value) for file in FILES_OF[loader])
+    assert sorted(offline) == sorted({file.url for file in FILES_OF[loader]})  # one try each
     assert caught.value._render_traceback_() == [f"DataUnavailableError: {caught.value}"]
 
 

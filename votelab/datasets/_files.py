@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -26,7 +26,7 @@ Data = TypeVar("Data")
 class DataUnavailableError(InputError):
     """A data file is neither on this machine nor downloadable."""
 
-    _files: tuple["Download", ...] = ()
+    _failures: Mapping["Download", str] = {}
 
     def _render_traceback_(self) -> list[str]:
         """In a notebook show only the message, since no line of code is at fault."""
@@ -96,8 +96,8 @@ def downloads(*files: Download) -> Callable[[Callable[Arguments, Data]], Callabl
             try:
                 return loader(*args, **kwargs)
             except DataUnavailableError as error:
-                fetch_all([*files, *error._files])
-            return loader(*args, **kwargs)  # the second try got them all
+                fetch_all(files, error._failures)  # raises an error that names the others too
+                raise
 
         return load_or_name_all
 
@@ -124,16 +124,19 @@ def download(*loaders: str) -> list[Path]:
     return fetch_all(file for loader in loaders or FILES_OF for file in FILES_OF[loader])
 
 
-def fetch_all(files: Iterable[Download]) -> list[Path]:
-    paths, failures = [], {}
+def fetch_all(files: Iterable[Download], failed: Mapping[Download, str] | None = None) -> list[Path]:
+    """Find every file. Those that have ``failed`` already are reported without another try."""
+    paths, failures = [], dict(failed or {})
     for file in dict.fromkeys(files):
+        if file in failures:
+            continue
         try:
             paths.append(file._find())
         except DataUnavailableError as error:
             failures[file] = str(error)
     if failures:
         missing = DataUnavailableError("\n\n".join([*failures.values(), _about_the_folder()]))
-        missing._files = tuple(failures)
+        missing._failures = failures
         raise missing from None
     return paths
 
