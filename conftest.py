@@ -29,7 +29,7 @@ if (SHARED / "data").is_dir():
 @cache
 def _why_missing(name: str) -> str:
     try:
-        getattr(datasets, name)()
+        datasets.download(name)
     except datasets.DataUnavailableError as error:
         return str(error)
     return ""

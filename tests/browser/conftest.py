@@ -8,9 +8,15 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 SITE = Path(__file__).parents[2] / "_build/html"
+BROWSERS = ["chromium-headless-shell", "chromium", "google-chrome"]  # the lightest first
+OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
 class Quiet(SimpleHTTPRequestHandler):
+    def end_headers(self):
+        self.send_header("Cache-Control", "max-age=3600")  # so that scripts are compiled once
+        super().end_headers()
+
     def log_message(self, *_):
         pass
 
@@ -27,10 +33,10 @@ def address():
 
 @pytest.fixture(scope="module")
 def browser():
-    installed = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    installed = next(filter(None, map(shutil.which, BROWSERS)), None)
     with sync_playwright() as playwright:
         try:
-            chromium = playwright.chromium.launch(executable_path=installed)
+            chromium = playwright.chromium.launch(executable_path=installed, args=[OFFLINE])
         except Error:
             pytest.skip("No Chromium. Install it, or run: playwright install chromium")
         yield chromium

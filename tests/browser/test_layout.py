@@ -16,6 +16,13 @@ FAULTS = Path(__file__).with_name("layout.js").read_text(encoding="utf-8")
 # A headless browser has no scroll bar, which takes 15 of a real laptop's 1366 pixels.
 LAPTOP, PHONE = {"width": 1366 - 15, "height": 768}, {"width": 390, "height": 800}
 
+# Each figure's caption, and the gap between it and the picture.
+CAPTIONS = """figures => figures.map(figure => {
+    const [picture, caption] = ["img", "figcaption"].map(tag => figure.querySelector(tag));
+    const gap = caption.getBoundingClientRect().top - picture.getBoundingClientRect().bottom;
+    return [caption.innerText, gap];
+})"""
+
 TOO_WIDE = {
     "pre": f'<div class="highlight"><pre>{"x = 1; " * 14}</pre></div>',
     "table": '<div class="cell_output"><div class="output text_html">'
@@ -38,12 +45,8 @@ def tab(browser):
 @pytest.fixture(scope="module")
 def problems(tab, address):
     found = []
-
-    def refuse(route):
-        found.append(route.request.url)
-        route.abort()
-
-    tab.route(lambda url: not url.startswith(address), refuse)
+    # Only listen: intercepting requests would switch the browser's cache off.
+    tab.on("request", lambda sent: sent.url.startswith(address) or found.append(sent.url))
     tab.on("pageerror", lambda error: found.append(str(error)))
     tab.on("response", lambda reply: reply.status < 400 or found.append(reply.url))
     return found
@@ -73,40 +76,46 @@ def show(page, html):
 def test_page_works_offline_in_the_dark_and_on_both_screens(name, visit):
     page = visit(name, PHONE)  # once only, since setting the maths takes most of the time
     source = next(ROOT.glob(f"book/{name}.*"))
-    check_maths_and_sliders(page, source.read_text(encoding="utf-8"))
+    check_maths(page)
+    page.evaluate("Promise.all([...document.querySelectorAll('article img')].map(i => i.decode()))")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    explorers = source.read_text(encoding="utf-8").count("Explorer(")
+    assert page.locator(".votelab-explorer").count() == explorers
     if source.suffix == ".ipynb":
         check_chapter(page, nbformat.read(source, 4).cells)
 
 
-def check_maths_and_sliders(page, source):
+def check_maths(page):
     maths = page.locator("article .math").count()
     assert page.locator("article .math mjx-container").count() == maths
     assert not page.locator("mjx-merror").count()
     prose = page.locator("article section > :is(p, ul, ol)").all_inner_texts()
     assert not [text for text in prose if "$" in text]
 
-    explorers = page.locator(".votelab-explorer").all()
-    assert len(explorers) == source.count("Explorer(")
-    for explorer in explorers:
+
+def check_sliders(page):
+    for explorer in page.locator(".votelab-explorer").all():
         for slider in explorer.locator("input").all():
             pictures = set()
             for position in range(int(slider.get_attribute("max")) + 1):
                 slider.fill(str(position))
                 pictures.add(explorer.locator("img").get_attribute("src"))
             assert len(pictures) == position + 1 > 1
-    page.evaluate("Promise.all([...document.querySelectorAll('article img')].map(i => i.decode()))")
 
 
 def check_chapter(page, cells):
-    page.set_viewport_size(LAPTOP)
     check_the_folds(page, cells)
     assert page.locator("article > section > section#further-reading li:visible").count() >= 3
+    assert not (out_of_reach := page.evaluate(FAULTS, True)), "\n".join(out_of_reach)
+
+    page.set_viewport_size(LAPTOP)
     assert not (cut_off := page.evaluate(FAULTS, False)), "\n".join(cut_off)
     check_numbers_and_captions(page, cells)
 
+    # The rest concerns only the figures. Each tap restyles the page, which is mostly maths and code.
+    page.locator("article :is(.math, pre, table)").evaluate_all("all => all.forEach(e => e.remove())")
     page.set_viewport_size(PHONE)
-    assert not (out_of_reach := page.evaluate(FAULTS, True)), "\n".join(out_of_reach)
+    check_sliders(page)
     check_that_figures_enlarge(page)
 
 
@@ -128,17 +137,15 @@ def check_numbers_and_captions(page, cells):
     numbers = re.findall(r"\\tag\{(\d+)\}", "".join(cell.source for cell in cells))
     assert page.locator(".votelab-number").all_inner_texts() == [f"({n})" for n in numbers]
     assert not page.locator("mjx-merror").count()
-    figures = page.locator("article figure").all()
+    figures = page.locator("article figure").evaluate_all(CAPTIONS)
     assert len(figures) == page.locator("article img").count() == len(tagged(cells, "caption")) > 0
-    for number, figure in enumerate(figures, start=1):
-        picture, caption = figure.locator("img").bounding_box(), figure.locator("figcaption")
-        assert caption.inner_text().startswith(f"Figure {number}. ")
-        assert 0 <= caption.bounding_box()["y"] - picture["y"] - picture["height"] < 25
+    for number, (caption, gap) in enumerate(figures, start=1):
+        assert caption.startswith(f"Figure {number}. ")
+        assert 0 <= gap < 25
 
 
 def check_that_figures_enlarge(page):
-    for slider in page.locator(".votelab-explorer input").all():
-        slider.fill(slider.get_attribute("max"))  # the enlarged picture must be the one on show
+    """The sliders have been moved, and the enlarged picture must be the one on show."""
     dialog = page.locator("dialog[open]")
     pictures = page.locator("article img").all()
     for picture in pictures:
@@ -178,6 +185,13 @@ def test_too_wide_things_are_caught(visit):
     assert caught(True) == kinds
     show(page, '<p style="width: 500px">Wide</p>')
     assert "page scrolls sideways" in page.evaluate(FAULTS, True)
+
+
+def test_a_request_to_another_host_fails_and_is_caught(visit, problems, address):
+    page, elsewhere = visit("contributing", LAPTOP), address.replace("127.0.0.1", "localhost")
+    with page.expect_event("requestfailed"):
+        page.evaluate("url => void fetch(url, { mode: 'no-cors' }).catch(() => null)", elsewhere)
+    assert problems.pop() == elsewhere
 
 
 def test_numbers_go_right_and_words_left(browser, address):
