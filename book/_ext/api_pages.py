@@ -13,6 +13,5 @@ def hide_constructor(app: Sphinx, kind: str, name: str, item: Any, *_: Any) -> t
     return None
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-signature", hide_constructor)
-    return {"parallel_read_safe": True}

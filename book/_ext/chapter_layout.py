@@ -39,8 +39,7 @@ def set_numbers_beside_equations(app: Sphinx, tree: nodes.document) -> None:
             equation.parent.replace(equation, row)
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     # After exercises.py, so that a figure lies inside its solution's box.
     app.connect("source-read", mark_up_cells, priority=600)
     app.connect("doctree-read", set_numbers_beside_equations)
-    return {"parallel_read_safe": True}

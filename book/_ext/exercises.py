@@ -53,7 +53,6 @@ def number_within_chapters(app: Sphinx, env: BuildEnvironment) -> list[str]:
     return []
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.connect("source-read", add_directives)
     app.connect("env-get-updated", number_within_chapters, priority=900)
-    return {"parallel_read_safe": True}

@@ -55,7 +55,6 @@ class Tally(Rows):
         return [nodes.raw(text=f'<div class="votelab-tally">{parts}</div>', format="html")]
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.add_directive("ledger", Rows)
     app.add_directive("ledger-tally", Tally)
-    return {"parallel_read_safe": True}

@@ -59,7 +59,6 @@ def add_launchers(app: Sphinx, docname: str, template: str, context: dict, tree:
     context["header_buttons"].insert(0, group | {"label": "launch-buttons", "buttons": buttons})
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.connect("config-inited", add_repository)
     app.connect("html-page-context", add_launchers, priority=600)  # after the theme's
-    return {"parallel_read_safe": True}

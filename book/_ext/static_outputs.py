@@ -1,15 +1,19 @@
 """Run the chapters side by side, with outputs for a static page."""
 
-import os
 from pathlib import Path
 
 import nbformat
 import runs
-import sphinx.builders
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 
 
-def run_chapter(app: Sphinx, docname: str, source: list[str]) -> None:
+def run_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
+    paths = [Path(env.doc2path(name)) for name in docnames]
+    runs.add_all_outputs({p: nbformat.read(p, as_version=4) for p in paths if p.suffix == ".ipynb"})
+
+
+def insert_outputs(app: Sphinx, docname: str, source: list[str]) -> None:
     path = Path(app.env.doc2path(docname))
     if path.suffix == ".ipynb" and not runs.is_replication(docname):
         notebook = nbformat.reads(source[0], as_version=4)
@@ -23,29 +27,7 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict, tree: objec
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
-def growing_batches(pages: list[str], workers: int) -> list[list[str]]:
-    """Sphinx runs the last batch first, so small ones keep every core busy to the end.
-
-    Its own few batches leave a core idle for minutes, and one for each page costs as much to start.
-    """
-    batches: list[list[str]] = []
-    while pages:
-        size = 2 + len(batches) // 2
-        batches.append(pages[:size])
-        pages = pages[size:]
-    return batches
-
-
-def allow_parallel(app: Sphinx) -> None:
-    # These keep nothing while chapters are read for HTML, but do not declare themselves safe.
-    for name in ("sphinx_multitoc_numbering", "sphinx_jupyterbook_latex", "sphinx-mathjax-offline"):
-        app.extensions[name].parallel_read_safe = True
-
-
-def setup(app: Sphinx) -> dict[str, bool]:
-    app.parallel = min(os.cpu_count() or 1, 4)
-    sphinx.builders.make_chunks = growing_batches
-    app.connect("source-read", run_chapter, priority=400)
-    app.connect("builder-inited", allow_parallel)
+def setup(app: Sphinx) -> None:
+    app.connect("env-before-read-docs", run_chapters)
+    app.connect("source-read", insert_outputs, priority=400)
     app.connect("html-page-context", drop_thebe, priority=900)
-    return {"parallel_read_safe": True}

@@ -66,6 +66,5 @@ def draw_all(app: Sphinx) -> None:
             plt.close(figure)
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.connect("builder-inited", draw_all)
-    return {"parallel_read_safe": True}

@@ -1,9 +1,7 @@
 """Write notebooks for students, without solutions, and the matching answer key."""
 
 import argparse
-import os
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -24,18 +22,6 @@ def as_committed(name: str, saved: NotebookNode) -> NotebookNode:
     if [cell.source for cell in committed.cells] != [cell.source for cell in saved.cells]:
         print(f"Left out the changes to book/{name}.ipynb. To take them, pass --uncommitted.")
     return committed
-
-
-def draw_figures(chapters: dict[str, NotebookNode]) -> None:
-    """Teaching chapters are stored without their pictures, which a key needs."""
-
-    def run(name: str) -> None:
-        if not runs.has_run(chapters[name]):
-            print(f"Running {name}, for the key's figures", flush=True)
-        runs.add_outputs(chapters[name], CHAPTERS[name].path.parent)
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        list(pool.map(run, [name for name in chapters if not runs.is_replication(name)]))
 
 
 def make(sources: dict[str, NotebookNode], chosen: list[str]) -> dict[str, NotebookNode]:
@@ -80,7 +66,9 @@ def main() -> None:
                 f"These exist, and differ: {', '.join(edited)}. Pass --force, or another --out."
             )
         out.mkdir(parents=True, exist_ok=True)
-        draw_figures({name: sources[name] for name in chosen})
+        # Teaching chapters are stored without the pictures that a key needs. Drawing them is slow,
+        # so it comes after the checks.
+        runs.add_all_outputs({CHAPTERS[name].path: sources[name] for name in chosen})
         files = make(sources, chosen)
         for file in handed_out:
             saving.write(out / file, files.pop(file))

@@ -9,12 +9,14 @@ import json
 import os
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -86,3 +88,18 @@ def add_outputs(notebook: NotebookNode, folder: Path) -> None:
     )
     client.execute(env=os.environ | SETTINGS)
     keep(notebook, [cell.outputs for cell in code_cells(notebook)])
+
+
+def add_all_outputs(chapters: dict[Path, NotebookNode]) -> None:
+    """Do that for each teaching chapter among these, several at a time."""
+
+    def add(path: Path) -> None:
+        if not has_run(chapters[path]):
+            print(f"Running {path.parent.name}/{path.stem}, for its figures", flush=True)
+        try:
+            add_outputs(chapters[path], path.parent)
+        except CellExecutionError as error:
+            raise RuntimeError(f"{path} failed. {error}") from None
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        list(pool.map(add, [path for path in chapters if not is_replication(path.name)]))
