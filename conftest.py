@@ -56,12 +56,12 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         if file.startswith(SLOW):
             item.add_marker(pytest.mark.slow)
         # A group goes to one worker, which then makes its kernel or its fixtures once.
-        if file.startswith("tests/problems/"):
-            item.add_marker(pytest.mark.xdist_group("problems"))
+        if file.startswith(("tests/problems/", "tests/datasets/")):
+            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
         elif file != "tests/browser/test_layout.py":  # those share nothing, and are long
             item.add_marker(pytest.mark.xdist_group(file))
     # Start the longest groups first, so that no worker is left to finish one alone.
-    longest = ("replication", "problems", "jupyterlab")
+    longest = ("replication", "problems", "datasets", "jupyterlab")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[0] for word in longest))
 
 

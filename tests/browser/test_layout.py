@@ -113,7 +113,9 @@ def check_chapter(page, cells):
     check_numbers_and_captions(page, cells)
 
     # The rest concerns only the figures. Each tap restyles the page, which is mostly maths and code.
-    page.locator("article :is(.math, pre, table)").evaluate_all("all => all.forEach(e => e.remove())")
+    page.locator("article :is(.math, pre, table)").evaluate_all(
+        "all => all.forEach(e => e.remove())"
+    )
     page.set_viewport_size(PHONE)
     check_sliders(page)
     check_that_figures_enlarge(page)

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -79,7 +79,13 @@ class Download:
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """A table in an R file, with R's own types."""
-        return Sheet(load(self.fetch(), name)).frame
+        return _read_table(self.fetch(), name).copy()
+
+
+@cache
+def _read_table(path: Path, name: str | None) -> pd.DataFrame:
+    """R's files are slow to read. Each fetch checks the hash, so this cannot go stale."""
+    return Sheet(load(path, name)).frame
 
 
 FILES_OF: dict[str, tuple[Download, ...]] = {}  # by the name of the loader that reads them
@@ -124,7 +130,9 @@ def download(*loaders: str) -> list[Path]:
     return fetch_all(file for loader in loaders or FILES_OF for file in FILES_OF[loader])
 
 
-def fetch_all(files: Iterable[Download], failed: Mapping[Download, str] | None = None) -> list[Path]:
+def fetch_all(
+    files: Iterable[Download], failed: Mapping[Download, str] | None = None
+) -> list[Path]:
     """Find every file. Those that have ``failed`` already are reported without another try."""
     paths, failures = [], dict(failed or {})
     for file in dict.fromkeys(files):
