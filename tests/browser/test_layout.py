@@ -112,10 +112,9 @@ def check_chapter(page, cells):
     assert not (cut_off := page.evaluate(FAULTS, False)), "\n".join(cut_off)
     check_numbers_and_captions(page, cells)
 
-    # The rest concerns only the figures. Each tap restyles the page, which is mostly maths and code.
-    page.locator("article :is(.math, pre, table)").evaluate_all(
-        "all => all.forEach(e => e.remove())"
-    )
+    # The rest concerns only figures. Each tap restyles the page, which is mostly maths and code.
+    bulk = page.locator("article :is(.math, pre, table)")
+    bulk.evaluate_all("things => things.forEach(thing => thing.remove())")
     page.set_viewport_size(PHONE)
     check_sliders(page)
     check_that_figures_enlarge(page)
