@@ -27,7 +27,6 @@ class Mode(NamedTuple):
     """Where the inner loop stopped."""
 
     theta: Floats
-    variances: Floats
     h: float
     gradient: Floats  # of h, by all of theta
     rows: Derivatives
@@ -65,25 +64,12 @@ class Laplace:
         self.data, self.link = data, link
         flat = PriorArrays(np.zeros(data.p), np.zeros((data.p, data.p)), np.zeros(2), np.zeros(2))
         self._prior = prior or flat
-        self._last: Mode | None = None  # each inner loop starts from where the last ended
-
-    def _predicted_u(self, beta: Floats, variances: Floats) -> Floats:
-        """The last mode, moved along its tangent. That saves a step of Newton's method."""
-        data, last, p = self.data, self._last, self.data.p
-        if last is None:
-            return np.zeros(sum(data.sizes))
-        u = last.theta[p:]
-        if last.information.n_head > data.sizes[0]:  # that loop moved beta too
-            return u
-        eta_change = data.predictor(np.append(beta - last.theta[:p], np.zeros_like(u)))
-        pull_change = u * (np.log(last.variances / variances) / last.variances).repeat(data.sizes)
-        change = data.totals(last.rows.weight * eta_change)[p:] + pull_change
-        return u + last.information.solve(last.gradient[p:] - change)
+        self._last_u = np.zeros(sum(data.sizes))  # each inner loop starts where the last ended
 
     def _mode(self, beta: Floats, variances: Floats, tol: float, move_beta: bool = False) -> Mode:
         """The inner loop. A step that lowers h is halved."""
         data, prior, p = self.data, self._prior, self.data.p
-        theta = np.concatenate([beta, self._predicted_u(beta, variances)])
+        theta = np.concatenate([beta, self._last_u])
         moving = slice(0 if move_beta else p, None)
         highest, step = -np.inf, np.zeros_like(theta[moving])
         for _ in range(200):
@@ -102,8 +88,8 @@ class Laplace:
             if step @ gradient[moving] < tol:
                 break
             theta[moving] += step
-        self._last = Mode(theta, variances, h, gradient, rows, information)
-        return self._last
+        self._last_u = theta[p:]
+        return Mode(theta, h, gradient, rows, information)
 
     def evaluate(self, params: Floats) -> Approximation:
         """The approximation at beta and omega, with its exact gradient."""
@@ -201,9 +187,8 @@ class Laplace:
     def _covariance(self, params: Floats, top: Approximation, units: Floats) -> Floats:
         """Minus the inverse Hessian, from differences of the gradient."""
         p, steps, changes = self.data.p, 0.02 * units.T, []
-        at_top = self._last
         for step in steps:
-            self._last = at_top
+            self._last_u = top.theta[p:]
             changes.append(top.gradient - self.evaluate(params + step).gradient)
         information = np.linalg.solve(steps, changes)
         information = (information + information.T) / 2
