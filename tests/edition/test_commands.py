@@ -200,6 +200,15 @@ def test_a_run_is_reused_until_the_code_or_the_package_changes(tmp_path, monkeyp
     assert runs._environment.__wrapped__() != before
 
 
+def test_a_chapter_that_fails_is_named_and_a_replication_is_not_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(runs, "RUNS", tmp_path / "runs")
+    failing = new_notebook(cells=[new_code_cell("1 / 0")])
+    runs.add_all_outputs({tmp_path / "replication.ipynb": failing})
+    with pytest.raises(RuntimeError, match=r"(?s)counting\.ipynb failed.*ZeroDivisionError"):
+        runs.add_all_outputs({tmp_path / "counting.ipynb": failing})
+    assert not runs.has_run(failing)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="The workflow publishes from Linux.")
 def test_colabs_branch_holds_only_the_notebooks_even_from_a_shallow_checkout(tmp_path):
     origin, checkout, made = (tmp_path / name for name in ("origin", "checkout", "made"))
