@@ -95,7 +95,8 @@ def add_all_outputs(chapters: dict[Path, NotebookNode]) -> None:
 
     def add(path: Path) -> None:
         if not has_run(chapters[path]):
-            print(f"Running {path.parent.name}/{path.stem}, for its figures", flush=True)
+            # In one piece, or two threads' lines can run together.
+            print(f"Running {path.parent.name}/{path.stem}, for its figures\n", end="", flush=True)
         try:
             add_outputs(chapters[path], path.parent)
         except CellExecutionError as error:
