@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from functools import cached_property
 from importlib import import_module
 
 import pytest
@@ -37,6 +38,21 @@ def section(item, title):
     return re.findall(r"^(\S.*)\n?((?:(?: .*)?\n| .*)*)", found[1], re.M) if found else []
 
 
+def refers_elsewhere(description):
+    """Whether the description, or a clause of it, leaves the explaining to another entry."""
+    text = " ".join(description.split())
+    target = r"(:(func|meth|class):|``|above|below)"
+    pointer = r"(as (in|for|given to)|(the )?same as( in| for)?|passed( on)? to)"
+    return bool(re.search(rf"((^|[.,;] ){pointer}|^see|^as) {target}", text, re.I))
+
+
+def referrals(item):
+    for title in ("Parameters", "Attributes", "Returns"):
+        for heading, description in section(item, title):
+            if refers_elsewhere(description):
+                yield f"{heading.split(' : ')[0]} only refers elsewhere"
+
+
 def faults(item):
     described = {
         name.strip(" *\\")
@@ -52,10 +68,11 @@ def faults(item):
         returned = section(item, "Returns")
         if not returned or not all(description.strip() for _, description in returned):
             yield "it does not say what it returns"
+    yield from referrals(item)
 
 
 def test_each_gap_in_a_docstring_is_caught():
-    def share(votes, total, percent) -> float:
+    def share(votes, total, percent, digits, seed) -> float:
         """Divide.
 
         Parameters
@@ -63,6 +80,11 @@ def test_each_gap_in_a_docstring_is_caught():
         votes, seats : int
             Counts.
         total
+        digits : int
+            As in :func:`round`.
+        seed
+            For ties, as in
+            :func:`allocate`.
 
         Returns
         -------
@@ -74,7 +96,13 @@ def test_each_gap_in_a_docstring_is_caught():
         "total is not described",
         "seats is no parameter",
         "it does not say what it returns",
+        "digits only refers elsewhere",
+        "seed only refers elsewhere",
     ]
+    for text in ("See :func:`fit`.", "The same as ``new``.", "Passed to :meth:`fit`.", "As above."):
+        assert refers_elsewhere(text)
+    for text in ("The result of :func:`fit`.", "As in the paper.", "Named as in ``draws``."):
+        assert not refers_elsewhere(text)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS | METHODS)
@@ -87,8 +115,16 @@ def test_function_says_what_it_takes_and_returns(name):
 def test_class_describes_its_constructor_or_leaves_it_to_the_package(name):
     """The reference shows a constructor only if the docstring has Parameters."""
     assert CLASSES[name].__doc__
+    assert not list(referrals(CLASSES[name]))
     if section(CLASSES[name], "Parameters"):
         assert not list(faults(CLASSES[name]))
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_every_property_has_a_docstring(name):
+    """The reference leaves out a member that has none."""
+    members = inspect.getmembers(CLASSES[name], lambda m: isinstance(m, property | cached_property))
+    assert not [key for key, member in members if key[0] != "_" and not inspect.getdoc(member)]
 
 
 def needs_an_example(name):

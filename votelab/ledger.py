@@ -102,12 +102,18 @@ class Ledger:
 
         Parameters
         ----------
-        item, quantity, data, note
-            As in :meth:`compare`.
+        item
+            Where the paper gives the result, such as "Table 2".
+        quantity
+            What is compared, in words.
         agrees
             True or False for each printed result that was compared.
+        data
+            The data that we used, in words.
         status
-            As in :meth:`compare`. It must be "differs" unless all agree.
+            "reproduced" or "close on substitute data" if all agree, and otherwise "differs".
+        note
+            A remark to show under the row. "differs" needs one, on the cause.
         """
         check_choice("status", status, _WITHIN_TOLERANCE)
         agrees = pd.Series(agrees)
@@ -123,10 +129,16 @@ class Ledger:
 
         Parameters
         ----------
-        item, quantity, data, note
-            As in :meth:`compare`.
+        item
+            Where the paper gives the result, such as "Table 2".
+        quantity
+            What the result is, in words.
+        data
+            The data that we used, in words.
         status
             "method shown on other data", "data unavailable" or "redrawn".
+        note
+            A remark to show under the row.
         """
         check_choice("status", status, _WITHOUT_NUMBERS)
         self._add(item, quantity, data=data, status=status, note=note)

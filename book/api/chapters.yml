@@ -27,6 +27,7 @@ ballots/mixtures:
   - ballots.Mixture.loglik
   - ballots.Mixture.support
   - ballots.MixtureFit
+  - ballots.MixtureFit.cov_params
   - ballots.plots.mosaic
 ballots/choosing:
   - ballots.compare
@@ -39,6 +40,7 @@ ballots/choosing:
   - ballots.plots.predictive_check
 ballots/experts:
   - ballots.fit
+  - ballots.MixtureFit.cov_params
   - ballots.MixtureFit.predict
   - ballots.plots.bloc_shares
 ballots/replication:

@@ -141,7 +141,7 @@ class Ballots(Summarised):
         candidates
             Everyone who stood, in the order wanted. By default, those ranked, sorted.
         skipped
-            The rule for a skipped rank, as in :func:`read`.
+            At a skipped rank, "close" moves the later choices up, and "stop" ends the ballot.
 
         Returns
         -------

@@ -125,11 +125,12 @@ def england_2015_2019() -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        One row for each ``year`` and ``constituency``, with its ``code``. The parties, lags and
-        incumbency columns are those of :func:`england_1992`, with counts for shares. A lag is
-        missing if a party did not stand at the previous election. A sitting member counts for the
-        party that they stood for, even after a change of party or seat. The Speaker's seat is
-        dropped.
+        One row for each ``year`` and ``constituency``, with its ``code``. ``con``, ``lab`` and
+        ``lib`` are counts of votes. ``con_lag`` and ``lab_lag`` are the log-ratios to the Liberal
+        Democrat vote at the previous election; a lag is missing if a party did not stand then.
+        ``con_inc``, ``lab_inc`` and ``lib_inc`` are 1 if the party's candidate is a sitting member,
+        who counts for the party that they stood for, even after a change of party or seat. The
+        Speaker's seat is dropped.
     """
     tables, elections = [], {year: english_candidacies(year) for year in _CANDIDACIES}
     for before, year in pairwise(elections):

@@ -30,15 +30,19 @@ def electoral_systems(prefer: str = "parlgov", pool: str = "estimated") -> pd.Da
         that lists more parties (ParlGov in a tie). The last two are for checking that a result
         does not depend on the rule.
     pool
-        Which of PPEG's alliances count as one party, as in :func:`ppeg`.
+        Which of PPEG's alliances count as one party. PPEG often shares out a joint list's votes in
+        proportion to its members' seats, which says nothing about how votes became seats.
+        "estimated" pools those alliances; "all" and "none" are the two extremes.
 
     Returns
     -------
     DataFrame
-        The columns of :func:`parlgov`, and ``source``: "ParlGov" or "PPEG". An election has
-        ParlGov's date if it has one. Two halves share a date and differ in ``system``, so group
-        by that too. ``attrs["rules"]`` counts the rows that each source's rules touched, and
-        those that were then left out for the other source or for the halves.
+        One row a party in an election. The columns are ``country``, ``election`` (its date),
+        ``party``, ``percent`` of the vote, ``seats``, ``system`` (the label in the paper's Table
+        H.1, if any) and ``source``: "ParlGov" or "PPEG". An election has ParlGov's date if it has
+        one. Two halves share a date and differ in ``system``, so group by that too.
+        ``attrs["rules"]`` counts the rows that each source's rules touched, and those that were
+        then left out for the other source or for the halves.
     """
     check_choice("prefer", prefer, ("parlgov", "ppeg", "longer"))
     check_choice("pool", pool, POOLS)

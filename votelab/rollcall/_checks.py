@@ -137,7 +137,9 @@ def sensitivity(
     priors
         A dict from a label to a :class:`Prior`.
     starts
-        A dict from a label to starting values, as in :func:`fit`. These runs keep the fit's prior.
+        A dict from a label to starting values, which are a dict by the names in the fit's
+        ``draws``, such as ``{"high": {"Intercept": 2}}``. Parameters not named start at random.
+        These runs keep the fit's prior.
     seed
         For the new chains.
     n_jobs

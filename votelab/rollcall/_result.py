@@ -47,8 +47,10 @@ class RollcallFit(Estimate):
 
     Attributes
     ----------
-    method, link : str
-        As given to :func:`fit`.
+    method : str
+        How the model was fitted: "mcmc", "gibbs" or "laplace".
+    link : str
+        "probit", or for Laplace's method also "logit".
     variances : Series
         Of the "member" and "vote" intercepts.
     loglik : float
@@ -175,8 +177,12 @@ class RollcallFit(Estimate):
         before, after
             Covariates before and after the change: tables or dicts, with the same number of rows.
             ``None`` stands for the rows that were fitted.
-        average, alpha
-            As in :meth:`predict`. No member's or vote's own intercept is used.
+        average
+            Average each chance over the distribution of the intercepts. If false they are zero,
+            which gives smaller chances when defection is rare. No member's or vote's own intercept
+            is used.
+        alpha
+            The interval covers ``1 - alpha``.
 
         Returns
         -------

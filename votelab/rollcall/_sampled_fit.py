@@ -41,6 +41,7 @@ class SampledFit(RollcallFit):
     latent : ndarray or None
         Chains by draws by rows, if ``keep_latent`` was set.
     prior : Prior
+        The prior under which the draws were made.
     """
 
     def __init__(

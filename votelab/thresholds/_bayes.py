@@ -100,7 +100,9 @@ def information_criteria(fit: ThresholdFit, periods: Periods | None = None) -> p
     fit
         The result of :func:`fit`.
     periods
-        Each election's period, as in :func:`change_test`. By default that model is left out.
+        Each election's period: a dict or a Series by election, or a function such as ``lambda year:
+        year >= 1990``. There must be two periods or more. By default the model with one system a
+        period is left out.
 
     Returns
     -------

@@ -105,10 +105,23 @@ def fit_many(
         A :ref:`table <tables>` with one row for each party in each election of each system.
     system
         The column that names the electoral system.
+    election
+        The column that names the election, or None if each system has only one.
+    seats
+        The column of seats won.
     votes, percent
-        The column of vote counts, or the column of percentages from 0 to 100. Give one.
-    election, seats, party, others, total_votes, total_seats, prior, encoding, exempt
-        As in :func:`fit`.
+        The column of vote counts, or the column of percentages from 0 to 100. Give one. Percentages
+        are never rescaled: what they leave short of 100 belongs to unlisted parties.
+    party
+        The column of names. By default "party", or else a guess that the summary names.
+    others
+        The names of rows that lump parties together; by default "others", "other parties" and the
+        like. They count towards the total vote, and are not modelled as a party. If they or
+        unlisted parties won seats, the threshold cannot have exceeded their vote (Appendix K).
+    total_votes, total_seats
+        Columns with each election's totals, if the rows leave some votes or seats out.
+    prior
+        One :class:`Prior` for every system. By default, the paper's.
     draws
         Simulations for each of the paper's three tests: fit, restricted fit, and their comparison.
         With ``draws=10_000``, say, the table also has their p-values, found without refitting. By
@@ -117,6 +130,12 @@ def fit_many(
         An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
     n_jobs
         Parallel workers, or -1 for all cores. The result does not depend on it.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
+    exempt
+        The names of parties that the threshold does not bind, such as a national minority's, in
+        whichever system they appear. Their votes count towards the total. Their seats are set
+        aside, and do not bound the threshold.
 
     Returns
     -------

@@ -157,8 +157,12 @@ class System:
 
         Parameters
         ----------
-        percent, seats
-            As in :meth:`expected`. They are the same in every election.
+        percent
+            Percentages from 0 to 100: a Series, a dict or a list. They are not rescaled. Every
+            entry is taken for one party, so leave out any total of "others". They are the same in
+            every election.
+        seats
+            The number of seats that these parties share, in every election.
         elections
             How many to simulate. Each draws a threshold of its own.
         seed

@@ -34,7 +34,8 @@ class _SeatsFit(Estimate):
         Parameters
         ----------
         percent
-            Percentages from 0 to 100, one for each party, as in :meth:`System.expected`.
+            Percentages from 0 to 100: a Series, a dict or a list. They are not rescaled. Every
+            entry is taken for one party, so leave out any total of "others".
         seats
             The number of seats that these parties share.
 

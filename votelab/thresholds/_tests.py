@@ -127,8 +127,16 @@ def comparison_test(
     ----------
     fit
         The result of :func:`fit`. Seats are simulated from its ``restricted`` version.
-    draws, refit, seed, n_jobs
-        As in :func:`fit_test`.
+    draws
+        How many sets of elections to simulate.
+    refit
+        Estimate both models again in each draw, so that the simulated statistics are found in the
+        same way as the observed one. The paper does not. Every draw is kept: where one puts no
+        limit on beta, the statistic is taken at the limit that the likelihood approaches.
+    seed
+        An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
 
     Returns
     -------
@@ -168,10 +176,16 @@ def change_test(
     periods
         Each election's period: a dict or a Series by election, or a function such as
         ``lambda year: year >= 1990``. There must be two periods or more.
-    draws, seed, n_jobs
-        As in :func:`fit_test`.
+    draws
+        How many sets of elections to simulate from the one system of ``fit``.
     refit
-        As in :func:`fit_test`. Without it this test rejects a true null too often.
+        Estimate the one system and each period's own again in each draw. The paper does not, but
+        without it this test rejects a true null too often. Every draw is kept: where one puts no
+        limit on beta, the statistic is taken at the limit that the likelihood approaches.
+    seed
+        An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
 
     Returns
     -------

@@ -105,14 +105,37 @@ def compare(
     ----------
     ballots
         The :class:`Ballots` to fit.
-    blocs, model, noise
-        As in :func:`fit`, but each may be a list. One bloc that is all noise is left out.
+    blocs
+        The number of blocs, **including** the noise bloc if there is one, or a list of such
+        numbers.
+    model
+        "benter", which estimates a dampening for each level of preference; "plackett-luce", which
+        fixes it at 1; or a list of both.
+    noise
+        Whether the last bloc ranks the candidates uniformly at random. ``[False, True]`` tries
+        both. One bloc that is all noise is left out.
+    formula
+        Such as ``"~ age + satisfied"``, in the ballots' covariates. The blocs' weights are then a
+        multinomial logit. With one bloc, a formula has no effect.
+    subsets
+        Each ranking covers all who took part, as in races, tastings and paired comparisons. By
+        default the unranked stood too, and the voter liked them less than the ranked.
     folds
         Also cross-validate, splitting the voters at random into this many parts. Each training
         set gets a search of its own, which never sees the held-out voters. By default there is no
         cross-validation.
-    formula, subsets, seed, starts, moves, n_jobs
-        As in :func:`fit`. With one bloc, a formula has no effect.
+    seed
+        An integer or a NumPy generator, for the starts, moves and folds. ``None`` gives new ones
+        each time.
+    starts
+        Starting points for each fit. By default three times its number of blocs, and at least 6;
+        but one Plackett-Luce bloc has a single maximum, and gets one.
+    moves
+        Attempts to improve on each fit's best start by deleting one bloc and splitting another. By
+        default four times its number of blocs; one bloc gets none.
+    n_jobs
+        Parallel workers, which share out the fits, or -1 for all cores. The result does not depend
+        on it.
 
     Returns
     -------

@@ -35,8 +35,9 @@ class Mixture(Summarised):
         One value from 0 to 1 for each level of preference, the first being 1. The last level
         offers no choice and may be left off. By default all are 1: the Plackett-Luce model.
     subsets
-        Each ranking covers all who took part, as in :func:`fit`. Simulated rankings are then of
-        fields drawn at random.
+        Each ranking covers all who took part, as in races, tastings and paired comparisons.
+        Simulated rankings are then of fields drawn at random. By default the unranked stood too,
+        and the voter liked them less than the ranked.
 
     Examples
     --------

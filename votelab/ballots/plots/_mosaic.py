@@ -72,10 +72,12 @@ def conditional_mosaic(
     blocs
         A list of the blocs to draw, such as ``[1, 3]``. By default, all.
     dampened
-        Apply the next level's dampening, as in
-        :meth:`~votelab.ballots.Mixture.conditional_support`.
-    parties, ax
-        As in :func:`mosaic`.
+        Apply the next level's dampening, which gives the actual chance of each candidate being
+        chosen next. By default the support is only rescaled.
+    parties
+        Each candidate's party, for colour, order and the legend. A fit brings its own.
+    ax
+        The axes to draw on. By default, those of a new figure.
 
     Returns
     -------

@@ -63,16 +63,36 @@ def impute(
 
     Parameters
     ----------
-    data, parties, formula, reference, others, nu, encoding
-        As in :func:`fit`.
+    data
+        A :ref:`table <tables>` with one row a district.
+    parties
+        Columns of counts, percentages or shares. Zero or empty means that the party did not stand.
+        Each row is divided by its total over these columns.
+    formula
+        The covariates, such as ``"~ x1 + C(region)"``, or a dict with a formula for each party but
+        the reference. The imputation model uses every term for every party, and the analysis uses
+        this formula unless it is given another.
     m
         The number of imputations.
     seed
         For the parameters and the imputed values.
     absence
-        As in :func:`fit`, with the same warnings. Under "last", every share of a partly contested
-        district is drawn afresh, so its winner can change. Under "weak" and "ignorable", those who
-        stood keep their ratios, and no district need have every party.
+        What it means that a party did not stand: one word for all, or a dict by party, in which any
+        party not named is "last".
+
+        - "last", the paper's: it would have polled less than every party that stood. Every share of
+          the district is drawn afresh, so its winner can change.
+        - "weak": it would have polled less, and those who stood keep their ratios.
+        - "ignorable": absence says nothing about its strength, as with a regional party, and those
+          who stood keep their ratios.
+
+        Under "weak" and "ignorable", no district need have every party. There is a warning if the
+        data plainly deny that absent parties come last, or if the votes of more than five districts
+        in six are unused.
+    reference
+        The party in the denominator of the log-ratios. By default, the last.
+    others
+        Columns of parties left out of the analysis, so that the summary can report their vote.
     auxiliary
         Columns that help to impute, but are not in the formula.
     patterns
@@ -81,6 +101,9 @@ def impute(
     joint
         Model complete covariates as t too, as the paper does. By default the model conditions on
         them, which also suits categories and rare indicators. With those, a joint model is normal.
+    nu
+        Fix the degrees of freedom; ``numpy.inf`` gives the normal. By default they are estimated,
+        unless a variable that is modelled has one very common value, which makes the model normal.
     ridge
         Shrink the scatter as if by this many districts in which the parties' errors are unrelated.
         By default it is 0; or 1 if few rows are complete for the number of variables; or that
@@ -102,6 +125,8 @@ def impute(
         The most iterations of ECME, and of the chain.
     n_jobs
         Workers for the bootstrap. The result does not depend on it.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
 
     Returns
     -------

@@ -131,7 +131,8 @@ class LogisticT:
         Parameters
         ----------
         data
-            As in :meth:`logpdf`.
+            A :ref:`table <tables>` with a column of counts, percentages or shares for each party.
+            Each row is divided by its total, and every party must have votes.
         levels
             The probability that each region should hold, between 0 and 1.
 

@@ -137,12 +137,18 @@ class Quantities(Estimate):
 
         Parameters
         ----------
-        new, as_contested
-            As in :meth:`expected`.
+        new
+            A table or a dict of covariates. By default, the fitted districts.
         draws
             The number of draws of the parameters.
         seed
             For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
+        as_contested
+            By default, shares are those if every party stood. If True, they are among the parties
+            that stand in each row: those with a number above zero in their own column of ``new``.
+            The others get nothing, and those who stand keep their ratios, which is a further
+            assumption if the fit took absence to be "last". This understates a party that stands
+            only where it is strong.
 
         Returns
         -------
@@ -177,7 +183,11 @@ class Quantities(Estimate):
         seed
             For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
         as_contested
-            As in :meth:`expected`.
+            By default, shares are those if every party stood. If True, they are among the parties
+            that stand in each row: those with a number above zero in their own column of ``before``
+            or ``after``, each for its own side of the change. The others get nothing, and those who
+            stand keep their ratios, which is a further assumption if the fit took absence to be
+            "last". This understates a party that stands only where it is strong.
 
         Returns
         -------
@@ -207,12 +217,18 @@ class Quantities(Estimate):
 
         Parameters
         ----------
-        new, as_contested
-            As in :meth:`expected`.
+        new
+            A table or a dict of covariates. By default, the fitted districts.
         draws
             The number of simulated elections. Each has its own parameters and errors.
         seed
             For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
+        as_contested
+            By default, shares are those if every party stood. If True, they are among the parties
+            that stand in each row: those with a number above zero in their own column of ``new``.
+            The others get nothing, and those who stand keep their ratios, which is a further
+            assumption if the fit took absence to be "last". This understates a party that stands
+            only where it is strong.
 
         Returns
         -------
@@ -238,8 +254,17 @@ class Quantities(Estimate):
 
         Parameters
         ----------
-        new, draws, seed, as_contested
-            As in :meth:`predict`.
+        new
+            A table or a dict of covariates. By default, the fitted districts.
+        draws
+            The number of simulated elections. Each has its own parameters and errors.
+        seed
+            For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
+        as_contested
+            By default, the chances are those if every party stood. If True, only the parties that
+            stand in a row can win it: those with a number above zero in their own column of
+            ``new``. They keep their ratios, which is a further assumption if the fit took absence
+            to be "last".
 
         Returns
         -------
@@ -265,8 +290,12 @@ class Quantities(Estimate):
 
         Parameters
         ----------
-        new, draws, seed
-            As in :meth:`predict`.
+        new
+            A table or a dict of covariates, with one row a seat. By default, the fitted districts.
+        draws
+            The number of simulated elections. Each has its own parameters and errors.
+        seed
+            For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
         as_contested
             By default, a party whose absence is "ignorable" can win only where it stands. Any
             other withdraws only where it would come last, which changes no winner, so it is
