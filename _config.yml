@@ -24,15 +24,19 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
     - sphinx_exercise
     - sphinx-mathjax-offline
   local_extensions:
     edition: book/_tools  # first, because the others import from its folder
     api_pages: book/_ext
     chapter_layout: book/_ext
+    downloads: book/_ext
     exercises: book/_ext
+    glossary: book/_ext
     ledger_page: book/_ext
     repository: book/_ext
+    search: book/_ext
     static_outputs: book/_ext
     thumbnails: book/_ext
   config:
@@ -44,8 +48,15 @@ sphinx:
     napoleon_use_rtype: false
     napoleon_preprocess_types: true
     html_static_path: [book/_static]
-    html_css_files: [votelab.css]
-    html_js_files: [votelab.js]
+    templates_path: [book/_templates]
+    html_css_files: [votelab.css, [print.css, {media: print}]]
+    html_js_files: [votelab.js, answers.js, controls.js, downloads.js, glossary.js, print.js]
+    copybutton_selector: "div:not(.output) > div.highlight > pre"
+    copybutton_exclude: ".gp, .go, .gt, .gr, .viewcode-back"  # prompts, output and links
+    mathjax3_config:
+      options: {menuOptions: {settings: {inTabOrder: false}}}
+    html_sidebars:  # the list of chapters takes most of the time that a page of source needs
+      "_modules/**": [navbar-logo.html, search-button-field.html]
     html_theme_options:
       navbar_persistent: []  # or search shows twice and the phone menu fails
     myst_heading_anchors: 2

@@ -3,6 +3,7 @@ root: book/index
 parts:
   - caption: Before you start
     chapters:
+      - file: book/using
       - file: book/refresher
   - caption: Refresher
     numbered: 1

@@ -58,10 +58,12 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         # A group goes to one worker, which then makes its kernel or its fixtures once.
         if file.startswith(("tests/problems/", "tests/datasets/")):
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
-        elif file != "tests/browser/test_layout.py":  # those share nothing, and are long
+        elif not file.endswith(
+            ("test_layout.py", "test_accessibility.py")
+        ):  # long, and share nothing
             item.add_marker(pytest.mark.xdist_group(file))
     # Start the longest groups first, so that no worker is left to finish one alone.
-    longest = ("replication", "problems", "datasets", "jupyterlab")
+    longest = ("replication", "problems", "datasets", "jupyterlab", "printing")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[0] for word in longest))
 
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "handouts": [["python", str(TOOLS / "handouts.py")]],
     "problems": [["python", str(ROOT / "problems/generate.py")]],
     "book": [["jupyter-book", "build", ".", "--warningiserror", "--keep-going"]],
+    "pdf": [["python", str(TOOLS / "pdf.py")]],
     "test": [PYTEST],
     "quick": [[*PYTEST, "-m", "not slow"]],
     "lint": [
@@ -33,7 +34,7 @@ COMMANDS = {
     "refresh": [["python", str(TOOLS / "refresh.py")]],
 }
 # These take their paths from where the user is. The others work in the checkout.
-RUN_IN_PLACE = {"lab", "notebooks", "handouts", "problems"}
+RUN_IN_PLACE = {"lab", "notebooks", "handouts", "problems", "pdf"}
 
 
 def call(program: str, *arguments: str, folder: Path = ROOT) -> int:

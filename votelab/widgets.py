@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from itertools import product
 from math import prod
@@ -26,14 +26,17 @@ _MAX_FRAMES = 100
 # Frames are stored in the order of itertools.product, so the positions form a mixed-radix index.
 _ON_INPUT = """
 const data = JSON.parse(this.dataset.explorer);
+const picture = this.querySelector('img'), settings = [];
 let frame = 0;
 this.querySelectorAll('input').forEach((slider, i) => {
   const text = data.labels[i][slider.value];
   slider.nextElementSibling.textContent = text;
   slider.setAttribute('aria-valuetext', text);
+  settings.push(`${slider.previousElementSibling.textContent}: ${text}.`);
   frame = frame * data.labels[i].length + Number(slider.value);
 });
-this.querySelector('img').src = data.frames[frame];
+picture.src = data.frames[frame];
+picture.alt = [data.alt, ...settings].join(' ');
 """
 
 # A saved notebook keeps no widget, so a still picture stands in. JupyterLab would write "model not
@@ -93,7 +96,8 @@ class Explorer:
     draw
         Takes one keyword argument for each slider, and returns a matplotlib figure or axes.
     alt
-        A description of the figure, for readers who cannot see it.
+        A description of the figure, for readers who cannot see it. The sliders' present
+        settings are added to it.
     **sliders
         A :class:`Slider` for each argument of ``draw``.
     """
@@ -131,8 +135,11 @@ class Explorer:
         plt.close(figure)
         return "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
 
-    def _image(self, frame: str) -> str:
-        return f'<img src="{frame}" alt="{escape(self._alt)}" style="max-width:100%">'
+    def _image(self, positions: Sequence[int], frame: str | None = None) -> str:
+        pairs = zip(self._sliders.values(), positions, strict=True)
+        alt = " ".join([self._alt, *(f"{s._label}: {s._texts[i]}." for s, i in pairs)])
+        frame = frame or self._frame(positions)
+        return f'<img src="{frame}" alt="{escape(alt)}" style="max-width:100%">'
 
     def _live_widget(self) -> ipywidgets.VBox:
         controls = [
@@ -146,11 +153,11 @@ class Explorer:
             )
             for slider in self._sliders.values()
         ]
-        picture = ipywidgets.HTML(self._image(self._frame(c.index for c in controls)))
+        picture = ipywidgets.HTML(self._image([c.index for c in controls]))
 
         def redraw(_: object) -> None:
             try:
-                picture.value = self._image(self._frame(c.index for c in controls))
+                picture.value = self._image([c.index for c in controls])
             except Exception as error:  # Jupyter would hide it and leave a stale picture
                 picture.value = as_plain_html(f"<pre>{escape(repr(error))}</pre>")
 
@@ -166,7 +173,8 @@ class Explorer:
                 f"{prod(sizes)} frames are too many for a page. Keep to {_MAX_FRAMES}."
             )
         frames = {spot: self._frame(spot) for spot in product(*map(range, sizes))}
-        data = {"labels": [slider._texts for slider in sliders], "frames": list(frames.values())}
+        labels = [slider._texts for slider in sliders]
+        data = {"alt": self._alt, "labels": labels, "frames": list(frames.values())}
         controls = "".join(
             f'<label><span>{escape(s._label)}</span><input type="range" min="0" '
             f'max="{len(s._values) - 1}" value="{s._start}" autocomplete="off" '
@@ -174,7 +182,8 @@ class Explorer:
             f"<output>{escape(s._texts[s._start])}</output></label>"
             for s in sliders
         )
-        picture = self._image(frames[tuple(slider._start for slider in sliders)])
+        start = tuple(slider._start for slider in sliders)
+        picture = self._image(start, frames[start])
         return as_plain_html(
             f'<div class="votelab-explorer" data-explorer="{escape(json.dumps(data))}" '
             f'oninput="{escape(_ON_INPUT)}">{controls}{picture}</div>'

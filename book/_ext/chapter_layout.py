@@ -5,9 +5,15 @@ import re
 import nbformat
 from docutils import nodes
 from nbformat.v4 import new_markdown_cell
+from runs import code_cells
 from sphinx.application import Sphinx
 
 TAG = re.compile(r"\s*\\tag\{([^{}]*)\}")
+
+
+def name_the_fold(cell: nbformat.NotebookNode, content: str) -> None:
+    prompts = {"code_prompt_show": f"Show {content}", "code_prompt_hide": f"Hide {content}"}
+    cell.metadata.setdefault("mystnb", {}).update(prompts)
 
 
 def mark_up_cells(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -17,10 +23,13 @@ def mark_up_cells(app: Sphinx, docname: str, source: list[str]) -> None:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
         if "caption" in tags:
+            name_the_fold(cells[-1], "the code for " + re.search(r"Figure \d+", cell.source)[0])
             cells.insert(-1, new_markdown_cell('<figure class="votelab-figure">'))
             cell.source = f"<figcaption>\n\n{cell.source}\n\n</figcaption>\n</figure>"
         elif "answer" in tags:
             cell.source = cell.source.replace("<details>", '<details class="votelab-answer">', 1)
+        elif "hide-input" in tags:
+            name_the_fold(cell, f"code cell {code_cells(notebook).index(cell) + 1}")
         cells.append(cell)
     notebook.cells = cells
     source[0] = nbformat.writes(notebook)

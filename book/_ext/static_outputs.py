@@ -1,11 +1,14 @@
 """Run the chapters side by side, with outputs for a static page."""
 
+import re
 from pathlib import Path
 
 import nbformat
 import runs
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+
+UNUSED = re.compile("thebe|togglebutton|toggleHint|toggleOpen|design-tabs", re.I)
 
 
 def run_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
@@ -21,13 +24,15 @@ def insert_outputs(app: Sphinx, docname: str, source: list[str]) -> None:
         source[0] = nbformat.writes(notebook)
 
 
-def drop_thebe(app: Sphinx, page: str, template: str, context: dict, tree: object) -> None:
-    """The book has no live code, and Jupyter Book adds this script twice, which is an error."""
-    scripts = context.get("script_files", [])
-    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+def drop_unused(app: Sphinx, page: str, template: str, context: dict, tree: object) -> None:
+    """Jupyter Book adds scripts for live code, folds and tabs, and the first of them fails."""
+    for files in (context["script_files"], context["css_files"]):
+        files[:] = [
+            file for file in files if not UNUSED.search(f"{file.filename}{file.attributes}")
+        ]
 
 
 def setup(app: Sphinx) -> None:
     app.connect("env-before-read-docs", run_chapters)
     app.connect("source-read", insert_outputs, priority=400)
-    app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("html-page-context", drop_unused, priority=900)

@@ -40,7 +40,6 @@ function offerToEnlarge(picture) {
   const button = document.createElement("button");
   button.type = "button";
   button.className = "votelab-enlarge";
-  button.ariaLabel = `Enlarge the figure: ${picture.alt}`;
   button.addEventListener("click", () => enlarge(picture));
   picture.replaceWith(button);
   button.append(picture);
@@ -52,6 +51,11 @@ function keepWithItsPunctuation(formula) {
   const marks = next?.nodeType === Node.TEXT_NODE && next.data.match(/^[.,;:?)]+/);
   if (!marks) return;
   next.data = next.data.slice(marks[0].length);
+  // A long formula may take two lines, so its comma goes inside, to follow the last symbol.
+  if (formula.textContent.length > 30 && !marks[0].includes(")")) {
+    formula.textContent = formula.textContent.replace(/\\\)$/, `\\text{${marks[0]}}\\)`);
+    return;
+  }
   const pair = document.createElement("span");
   pair.style.whiteSpace = "nowrap";
   formula.replaceWith(pair);
@@ -68,9 +72,14 @@ function followApiLink() {
   location.replace(`api/${page}.html${location.hash}`);
 }
 
+// The PDF's pages pass through this too.
+function tidy(article) {
+  article.querySelectorAll("span.math").forEach(keepWithItsPunctuation);
+  article.querySelectorAll("table:is(.dataframe, .table)").forEach(alignColumns);
+}
+
 followApiLink();
 document.addEventListener("DOMContentLoaded", () => {
-  document.querySelectorAll("article span.math").forEach(keepWithItsPunctuation);
-  document.querySelectorAll("article table:is(.dataframe, .table)").forEach(alignColumns);
+  document.querySelectorAll("article").forEach(tidy);
   document.querySelectorAll("article .cell_output img").forEach(offerToEnlarge);
 });

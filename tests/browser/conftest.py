@@ -1,14 +1,13 @@
-import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import Error, sync_playwright
+from playwright.sync_api import sync_playwright
+from printing import chromium
 
 SITE = Path(__file__).parents[2] / "_build/html"
-BROWSERS = ["chromium-headless-shell", "chromium", "google-chrome"]  # the lightest first
 OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
@@ -33,11 +32,35 @@ def address():
 
 @pytest.fixture(scope="module")
 def browser():
-    installed = next(filter(None, map(shutil.which, BROWSERS)), None)
     with sync_playwright() as playwright:
         try:
-            chromium = playwright.chromium.launch(executable_path=installed, args=[OFFLINE])
-        except Error:
-            pytest.skip("No Chromium. Install it, or run: playwright install chromium")
-        yield chromium
-        chromium.close()
+            running = chromium.launch(playwright, [OFFLINE])
+        except chromium.NoChromiumError as error:
+            pytest.skip(str(error))
+        yield running
+        running.close()
+
+
+@pytest.fixture(params=["served", "from a disk"])
+def either_address(request, address):
+    return address if request.param == "served" else f"{SITE.as_uri()}/"
+
+
+@pytest.fixture
+def reader(browser):
+    """Open a page as a new reader, with any of Playwright's settings. No script may fail."""
+    contexts, errors = [], []
+
+    def open_page(url, **settings):
+        contexts.append(browser.new_context(reduced_motion="reduce", **settings))
+        contexts[-1].on("weberror", lambda error: errors.append(str(error.error)))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(120_000)
+        page.goto(url)
+        page.evaluate("window.MathJax?.startup.promise.then(() => document.fonts.ready)")
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not errors

@@ -1,16 +1,18 @@
 // Opens every fold, then lists the code, tables and maths that a reader cannot see in full.
 // If mayScroll, a thing may be wider than its place, so long as it scrolls there from end to end.
-(mayScroll) => {
+async (mayScroll) => {
   const article = document.querySelector("article");
   article.querySelectorAll("details").forEach((fold) => (fold.open = true));
-  article.querySelectorAll(".toggle-hidden").forEach((box) => box.classList.remove("toggle-hidden"));
+  // Let the page see the new widths.
+  for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
 
   const edges = (thing) => {
-    if (!thing.matches("pre")) return thing.getBoundingClientRect();
+    if (thing.matches("table")) return thing.getBoundingClientRect();
     const text = document.createRange();
     text.selectNodeContents(thing);
     return text.getBoundingClientRect();
   };
+  const scrollsUnseen = (box) => box.scrollWidth > box.clientWidth + 1 && getComputedStyle(box).backgroundImage === "none";
   const faults = [];
   for (const thing of article.querySelectorAll("pre, table, mjx-container > mjx-math")) {
     const frames = [];
@@ -26,6 +28,7 @@
     const text = (thing.closest(".math") ?? thing).textContent.replace(/\s+/g, " ").slice(0, 60);
     if (!edges(thing).width && text.trim()) faults.push(`${thing.localName} not shown: ${text}`);
     else if (hidden("right", 1) || hidden("left", -1)) faults.push(`${thing.localName} cut off: ${text}`);
+    else if (thing.matches("mjx-math") && scrollers.some(scrollsUnseen)) faults.push(`scrolls with no sign: ${text}`);
   }
   for (const number of article.querySelectorAll(".votelab-number")) {
     const { left, right, width } = number.getBoundingClientRect();

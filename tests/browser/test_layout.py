@@ -15,6 +15,7 @@ PAGES = re.findall(r"(?:root|file): book/(\S+)", (ROOT / "_toc.yml").read_text(e
 FAULTS = Path(__file__).with_name("layout.js").read_text(encoding="utf-8")
 # A headless browser has no scroll bar, which takes 15 of a real laptop's 1366 pixels.
 LAPTOP, PHONE = {"width": 1366 - 15, "height": 768}, {"width": 390, "height": 800}
+A4 = {"width": 657, "height": 986}  # inside its margins, and narrower than Letter
 
 # Each figure's caption, and the gap between it and the picture.
 CAPTIONS = """figures => figures.map(figure => {
@@ -23,12 +24,18 @@ CAPTIONS = """figures => figures.map(figure => {
     return [caption.innerText, gap];
 })"""
 
+# What a screen reader says for each control in the text.
+NAMES = """controls => controls.map(control => control.ariaLabel
+    ?? (control.querySelector(".collapsed") ?? control.labels?.[0] ?? control).textContent)"""
+STOPS_FOR_NOTHING = """formulas => formulas.filter(formula =>
+    formula.closest(".math").scrollWidth <= formula.closest(".math").clientWidth).length"""
+
 TOO_WIDE = {
     "pre": f'<div class="highlight"><pre>{"x = 1; " * 14}</pre></div>',
     "table": '<div class="cell_output"><div class="output text_html">'
     f"{pd.DataFrame([[1234.5] * 14]).to_html()}</div></div>",
     "mjx-math": f'<div class="math">\\[{"x + " * 30}1\\]</div>',
-    "mjx-math inline": f'<p><span class="math">\\({"x + " * 30}1\\)</span></p>',
+    "mjx-math inline": f'<p><span class="math">\\(\\sqrt{{{"x + " * 30}1}}\\)</span></p>',
 }
 
 
@@ -83,6 +90,8 @@ def test_page_works_offline_in_the_dark_and_on_both_screens(name, visit):
     assert page.locator(".votelab-explorer").count() == explorers
     if source.suffix == ".ipynb":
         check_chapter(page, nbformat.read(source, 4).cells)
+    else:
+        check_on_paper(page)
 
 
 def check_maths(page):
@@ -93,13 +102,35 @@ def check_maths(page):
     assert not [text for text in prose if "$" in text]
 
 
+def check_on_paper(page):
+    page.emulate_media(media="print")
+    page.set_viewport_size(A4)
+    cut_off = page.evaluate(FAULTS, False)
+    page.emulate_media(media="screen")
+    assert not cut_off, "\n".join(cut_off)
+
+
+def check_controls(page):
+    controls = page.locator("article :is(summary, .copybtn, .votelab-check :is(input, button))")
+    names = controls.evaluate_all(NAMES)
+    assert all(names)
+    assert not [name for name in names if names.count(name) > 1]
+    stops = page.locator('article :is(mjx-container, .math)[tabindex="0"]')
+    assert not stops.evaluate_all(STOPS_FOR_NOTHING)
+
+
 def check_sliders(page):
     for explorer in page.locator(".votelab-explorer").all():
         for slider in explorer.locator("input").all():
-            pictures = set()
+            pictures, label = set(), slider.locator("..")
             for position in range(int(slider.get_attribute("max")) + 1):
                 slider.fill(str(position))
-                pictures.add(explorer.locator("img").get_attribute("src"))
+                picture, description = explorer.locator("img").evaluate("i => [i.src, i.alt]")
+                pictures.add(picture)
+                assert (
+                    "{}: {}.".format(*label.locator("span, output").all_inner_texts())
+                    in description
+                )
             assert len(pictures) == position + 1 > 1
 
 
@@ -108,9 +139,12 @@ def check_chapter(page, cells):
     assert page.locator("article > section > section#further-reading li:visible").count() >= 3
     assert not (out_of_reach := page.evaluate(FAULTS, True)), "\n".join(out_of_reach)
 
+    check_controls(page)
+
     page.set_viewport_size(LAPTOP)
     assert not (cut_off := page.evaluate(FAULTS, False)), "\n".join(cut_off)
     check_numbers_and_captions(page, cells)
+    check_on_paper(page)
 
     # The rest concerns only figures. Each tap restyles the page, which is mostly maths and code.
     bulk = page.locator("article :is(.math, pre, table)")
@@ -181,11 +215,26 @@ def test_too_wide_things_are_caught(visit):
     show(page, f'<div id="added">{"".join(TOO_WIDE.values())}</div>')
     assert caught(False) == kinds
     page.set_viewport_size(PHONE)
+    assert page.evaluate(FAULTS, True)[0].startswith("mjx-math cut off")  # the inline one
+    page.evaluate("letTheKeyboardScroll()")  # as the page does when it loads
+    page.wait_for_selector("#added span.math[tabindex]")
     assert not page.evaluate(FAULTS, True)
+    page.add_style_tag(content="#added .math { background: none !important }")
+    assert ["with no sign" in fault for fault in page.evaluate(FAULTS, True)] == [True, True]
     page.add_style_tag(content="#added :is(pre, div, .math) { overflow: hidden !important }")
     assert caught(True) == kinds
     show(page, '<p style="width: 500px">Wide</p>')
     assert "page scrolls sideways" in page.evaluate(FAULTS, True)
+
+
+def test_a_long_formula_in_the_text_breaks_on_a_phone_and_keeps_its_full_stop(visit):
+    page = visit("imputation/missing_parties", PHONE)
+    formula = page.locator("span.math", has_text="3.518=0.543")
+    assert formula.locator("mjx-assistive-mml").text_content().endswith("0.543.")
+    pieces = formula.locator("mjx-math > *")
+    first, last = pieces.first.bounding_box(), pieces.last.bounding_box()
+    assert last["y"] > first["y"] + first["height"] / 2
+    assert last["x"] + last["width"] < PHONE["width"]
 
 
 def test_a_request_to_another_host_fails_and_is_caught(visit, problems, address):

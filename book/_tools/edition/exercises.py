@@ -26,13 +26,17 @@ def exercises(cells: list[NotebookNode]) -> Iterator[list[NotebookNode]]:
     yield group
 
 
+def self_checks(cells: list[NotebookNode]) -> list[str]:
+    return [cell.source.split('"')[1] for cell in cells if "self-check" in tags(cell)]
+
+
 def state_precision(notebook: NotebookNode) -> None:
     for question, *rest in exercises(notebook.cells):
+        for key in self_checks(rest):
+            question.source += f"\n\n*{_precision(_known(key))}*"
         for cell in rest:
             if "self-check" in tags(cell):
                 cell.metadata.pop("votelab", None)  # the authors' recipe, with its wrong answers
-                key = cell.source.split('"')[1]
-                question.source += f"\n\n*{_precision(_known(key))}*"
 
 
 def folded(solution: list[NotebookNode]) -> NotebookNode:

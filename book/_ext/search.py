@@ -1,0 +1,42 @@
+"""Index names such as D'Hondt, R-hat and Sainte-Laguë, however a reader spells them.
+
+Sphinx would split them into a word and a stray letter. book/_static/search.js splits queries by
+the same rules.
+"""
+
+import re
+import unicodedata
+from functools import cache
+from itertools import pairwise
+
+from sphinx.application import Sphinx
+from sphinx.search.en import SearchEnglish
+
+ACCENTS = re.compile("[\u0300-\u036f]")
+COMPOUND = re.compile(r"\w+(?:['\u2019-]\w+)+")
+
+
+class EnglishWithNames(SearchEnglish):
+    def init(self, options: dict[str, str]) -> None:
+        super().init(options)
+        self.stem = cache(self.stem)  # or each page stems the same words again
+
+    def split(self, input: str) -> list[str]:
+        text = ACCENTS.sub("", unicodedata.normalize("NFD", input))
+        joined = [
+            first + second
+            for compound in COMPOUND.findall(text)
+            for first, second in pairwise(re.findall(r"\w+", compound))
+            if min(len(first), len(second)) <= 2 and second != "s"
+        ]
+        return super().split(text) + joined
+
+
+def add_script(app: Sphinx, docname: str, template: str, context: dict, tree: object) -> None:
+    if docname == "search":
+        app.add_js_file("search.js", loading_method="defer")
+
+
+def setup(app: Sphinx) -> None:
+    app.add_search_language(EnglishWithNames)
+    app.connect("html-page-context", add_script)
