@@ -40,6 +40,7 @@ sphinx:
     static_outputs: book/_ext
     thumbnails: book/_ext
   config:
+    viewcode_follow_imported_members: false  # book/_ext/api_pages.py does that
     autodoc_member_order: bysource
     autodoc_typehints: none
     autodoc_class_signature: mixed

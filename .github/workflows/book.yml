@@ -23,8 +23,9 @@ jobs:
       - run: .venv/bin/pip install --editable ".[grading]"
       # The build reuses the tests' runs of the chapters, and the browser tests need the build.
       - run: python run.py test --ignore=tests/browser
-      # It reads GITHUB_REPOSITORY for the buttons to Binder and Colab.
-      - run: python run.py book
+      # This builds the site, with GITHUB_REPOSITORY for its buttons, and puts the PDF in it.
+      - run: python run.py pdf
+      - run: npm install --prefix tests/browser --no-package-lock
       - run: python run.py test tests/browser
       - uses: actions/upload-pages-artifact@v5
         with:

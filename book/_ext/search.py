@@ -9,6 +9,7 @@ import unicodedata
 from functools import cache
 from itertools import pairwise
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.search.en import SearchEnglish
 
@@ -32,6 +33,12 @@ class EnglishWithNames(SearchEnglish):
         return super().split(text) + joined
 
 
+def separate_cells(app: Sphinx, tree: nodes.document) -> None:
+    """Sphinx drops a table's tags to index it, which would run each row into one word."""
+    for html in tree.findall(nodes.raw):
+        html[:] = [nodes.Text(re.sub("(</t[dh]>)", r"\1 ", html.astext()))]
+
+
 def add_script(app: Sphinx, docname: str, template: str, context: dict, tree: object) -> None:
     if docname == "search":
         app.add_js_file("search.js", loading_method="defer")
@@ -39,4 +46,5 @@ def add_script(app: Sphinx, docname: str, template: str, context: dict, tree: ob
 
 def setup(app: Sphinx) -> None:
     app.add_search_language(EnglishWithNames)
+    app.connect("doctree-read", separate_cells)
     app.connect("html-page-context", add_script)

@@ -33,9 +33,8 @@ async function showDefinition(link) {
   if (definition?.link === link) return;
   hideDefinition();
   const { term, text } = DEFINITIONS[link.hash.slice(1)];
-  const card = document.createElement("aside");
+  const card = document.createElement("div");
   card.id = "votelab-definition";
-  card.ariaLabel = "Definition";
   card.innerHTML = `<a href="${link.hash}"><strong>${term}</strong></a>${text}`;
   // Its links were written for the glossary's own page.
   for (const inner of card.querySelectorAll("a")) inner.href = new URL(inner.getAttribute("href"), link.href);

@@ -79,7 +79,8 @@ function tidy(article) {
 }
 
 followApiLink();
-document.addEventListener("DOMContentLoaded", () => {
+// Its first change comes when the page has been read, and before MathJax sets the formulas.
+document.addEventListener("readystatechange", () => {
   document.querySelectorAll("article").forEach(tidy);
   document.querySelectorAll("article .cell_output img").forEach(offerToEnlarge);
-});
+}, { once: true });

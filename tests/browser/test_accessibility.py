@@ -1,5 +1,6 @@
 """axe-core on a page of each kind, and the way to a slider by keyboard."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ DARK_PHONE = {"color_scheme": "dark", "viewport": {"width": 390, "height": 800}}
 KINDS = [
     "book/index.html",
     "book/using.html",
-    "book/ballots/counting.html",
+    "book/ballots/irish_count.html",
     "book/imputation/replication_monte_carlo.html",
     "book/glossary.html",
     "book/ledger.html",
@@ -40,12 +41,11 @@ def serious_faults(page):
 @pytest.mark.parametrize("kind", KINDS)
 def test_axe_finds_nothing_serious(kind, screen, reader, address):
     page = reader(address + kind, **screen)
-    if "counting" in kind:  # with a verdict, a badge and a definition on show
-        page.get_by_label("Your answer to Exercise 1").fill("7")
+    if "irish_count" in kind:  # with a verdict, a badge and a definition on show
+        box = page.locator(".votelab-check").first
+        box.locator("input").fill(str(json.loads(box.get_attribute("data-known"))["answer"]))
         page.keyboard.press("Enter")
-        page.evaluate(
-            "showDefinition(Object.assign(document.createElement('a'), {href: '../glossary.html#bic'}))"
-        )
+        page.locator("a.votelab-term:visible").first.hover()
     assert not serious_faults(page)
 
 

@@ -44,7 +44,7 @@ def public_members(module):
     for name in import_module(module).__all__:
         owner = getattr(import_module(module), name)
         for member, item in inspect.getmembers(owner) if inspect.isclass(owner) else []:
-            ours = inspect.isroutine(item) and getattr(item, "__module__", "").startswith("votelab")
+            ours = inspect.isroutine(item) and "votelab" in str(getattr(item, "__module__", ""))
             if member[0] != "_" and (ours or isinstance(item, property | cached_property)):
                 yield f"{module}.{name}.{member}"
 
@@ -93,10 +93,12 @@ def test_a_reader_goes_from_a_function_to_its_chapter_and_back_and_copies_its_ex
     url = f"{address}book/api/multiparty.html#votelab.multiparty.impute"
     page = reader(url, permissions=["clipboard-read", "clipboard-write"])
     description = page.locator(":target + dd")
-    description.locator(".copybtn").click()
+    copied = []
+    for button in description.locator(".copybtn").all():
+        button.click()
+        copied += page.evaluate("navigator.clipboard.readText()").strip().splitlines()
     steps = doctest.DocTestParser().get_examples(inspect.getdoc(multiparty.impute))
-    code = "".join(step.source for step in steps).strip()
-    assert page.evaluate("navigator.clipboard.readText()").strip() == code
+    assert copied == "".join(step.source for step in steps).splitlines()
 
     description.get_by_role("link", name="Data augmentation").click()
     page.get_by_text("This chapter in the API reference").click()

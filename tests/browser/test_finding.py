@@ -74,7 +74,7 @@ def test_a_result_quotes_the_name_as_its_page_spells_it(query, marked, reader, a
 
 def test_a_term_shows_its_definition_on_hover_and_on_focus(reader, either_address):
     page = reader(f"{either_address}book/ballots/mixtures.html")
-    term, card = page.locator("a[href$='#dampening']").first, page.get_by_label("Definition")
+    term, card = page.locator("a[href$='#dampening']").first, page.locator("#votelab-definition")
     term.hover()
     expect(card).to_contain_text("The flattening of voters")
     expect(card.locator("mjx-container").first).to_be_visible()
@@ -97,7 +97,7 @@ def test_a_term_shows_its_definition_on_hover_and_on_focus(reader, either_addres
 def test_a_tap_on_a_term_keeps_the_readers_place(reader, address):
     url = f"{address}book/ballots/mixtures.html"
     page = reader(url, **PHONE)
-    card = page.get_by_label("Definition")
+    card = page.locator("#votelab-definition")
     for term in page.locator("a.votelab-term:visible").all()[:4]:
         term.scroll_into_view_if_needed()
         place = page.evaluate("scrollY")

@@ -229,7 +229,7 @@ def test_too_wide_things_are_caught(visit):
 
 def test_a_long_formula_in_the_text_breaks_on_a_phone_and_keeps_its_full_stop(visit):
     page = visit("imputation/missing_parties", PHONE)
-    formula = page.locator("span.math", has_text="3.518=0.543")
+    formula = page.locator("span.math", has_text="/3.518=0.543")
     assert formula.locator("mjx-assistive-mml").text_content().endswith("0.543.")
     pieces = formula.locator("mjx-math > *")
     first, last = pieces.first.bounding_box(), pieces.last.bounding_box()

@@ -1,6 +1,6 @@
 """Printing from the browser, and the bound book.
 
-If run.py pdf has put the whole book in the site, that is tested. Otherwise a few chapters are printed.
+If run.py pdf has put the whole book in the site, that is tested, and otherwise a few chapters.
 """
 
 import io
@@ -80,13 +80,13 @@ def test_the_contents_the_page_numbers_and_the_bookmarks_agree(printed, texts):
     assert "Five statistical models" in texts[0]
     labels = pdf.page_labels
     first = labels.index("1")
-    assert all(
-        t.split()[-1].endswith(n) for t, n in zip(texts[first:], labels[first:], strict=True)
-    )
     contents, marks = squeezed("".join(texts[1:first])), list(bookmarks(pdf))
+    for text, label in zip(texts[first:], labels[first:], strict=True):
+        text = squeezed(text)
+        assert any(squeezed(title) + label in text for title, _ in marks)  # its running foot
     numbered = [(title, page) for title, page in marks if re.match(r"\d+\. ", title)]
     for title, page in numbered[: len(chapters)]:
-        assert squeezed(texts[page]).startswith(squeezed(title))
+        assert squeezed(texts[page]).count(squeezed(title)) >= 2  # as heading, and at the foot
         assert squeezed(title) + labels[page] in contents
     assert squeezed("What a ballot says") in squeezed(texts[dict(marks)["What a ballot says"]])
 
