@@ -43,7 +43,8 @@ function letTheKeyboardScroll() {
       else box.removeAttribute("tabindex");
     }
   });
-  document.querySelectorAll("article :is(.math, pre, [style*=overflow])").forEach((box) => observer.observe(box));
+  const boxes = ".math, pre, .pst-scrollable-table-container, .text_html, [style*=overflow]";
+  document.querySelectorAll(`article :is(${boxes})`).forEach((box) => observer.observe(box));
 }
 
 addEventListener("load", async () => {

@@ -1,22 +1,24 @@
 // Paper is white, and nothing on it can be unfolded. print.css does the rest.
 
-let restoreScreen = null;
+let screenState = null; // what to put back afterwards
 
-addEventListener("beforeprint", () => {
-  if (restoreScreen) return;
-  const page = document.documentElement;
-  const theme = page.dataset.theme;
+function prepareForPaper() {
+  if (screenState) return;
   const closed = document.querySelectorAll("article details:not([open])");
+  screenState = { theme: document.documentElement.dataset.theme, closed };
   document.querySelector(".votelab-enlarged")?.close();
-  page.dataset.theme = "light";
+  document.documentElement.dataset.theme = "light";
   closed.forEach((fold) => (fold.open = true));
-  restoreScreen = () => {
-    page.dataset.theme = theme;
-    closed.forEach((fold) => (fold.open = false));
-  };
-});
+}
 
-addEventListener("afterprint", () => {
-  restoreScreen?.();
-  restoreScreen = null;
-});
+function restoreScreen() {
+  if (!screenState) return;
+  document.documentElement.dataset.theme = screenState.theme;
+  screenState.closed.forEach((fold) => (fold.open = false));
+  screenState = null;
+}
+
+addEventListener("beforeprint", prepareForPaper);
+addEventListener("afterprint", restoreScreen);
+// A preview in a browser's tools changes the medium without those events.
+matchMedia("print").addEventListener("change", ({ matches }) => (matches ? prepareForPaper() : restoreScreen()));

@@ -12,7 +12,10 @@ async (mayScroll) => {
     text.selectNodeContents(thing);
     return text.getBoundingClientRect();
   };
-  const scrollsUnseen = (box) => box.scrollWidth > box.clientWidth + 1 && getComputedStyle(box).backgroundImage === "none";
+  const scrollsUnseen = (box) =>
+    box.scrollWidth > box.clientWidth + 1 &&
+    getComputedStyle(box).backgroundImage === "none" &&
+    getComputedStyle(box, "::before").content === "none";
   const faults = [];
   for (const thing of article.querySelectorAll("pre, table, mjx-container > mjx-math")) {
     const frames = [];

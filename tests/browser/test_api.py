@@ -96,7 +96,7 @@ def test_a_reader_goes_from_a_function_to_its_chapter_and_back_and_copies_its_ex
     copied = []
     for button in description.locator(".copybtn").all():
         button.click()
-        copied += page.evaluate("navigator.clipboard.readText()").strip().splitlines()
+        copied += filter(None, page.evaluate("navigator.clipboard.readText()").splitlines())
     steps = doctest.DocTestParser().get_examples(inspect.getdoc(multiparty.impute))
     assert copied == "".join(step.source for step in steps).splitlines()
 

@@ -62,7 +62,7 @@ def test_search_finds_the_pages_that_say_a_name_however_it_is_typed(reader, eith
                 spelling
             )
     assert search(page, "multiparty.impute")[0] == "book/api/multiparty.html"
-    assert not search(page, "O'Nobody")
+    assert not search(page, "O'Zzyzx")
 
 
 @pytest.mark.parametrize(("query", "marked"), [("D'Hondt", "D.Hondt"), ("Lague", "Laguë")])
