@@ -56,6 +56,7 @@ sphinx:
     copybutton_exclude: ".gp, .go, .gt, .gr, .viewcode-back"  # prompts, output and links
     mathjax3_config:
       options: {menuOptions: {settings: {inTabOrder: false}}}
+    html_context: {default_mode: auto}
     html_sidebars:  # the list of chapters takes most of the time that a page of source needs
       "_modules/**": [navbar-logo.html, search-button-field.html]
     html_theme_options:

@@ -35,6 +35,7 @@ def test_live_widget_draws_on_demand(explorer, calls):
     height.index = 2
     assert calls == [(2, False), (3, False)]
     assert picture.value != before
+    assert 'alt="A &lt;line&gt; Height: 3. &lt;Flip&gt;: no."' in picture.value
     assert not plt.get_fignums()
 
 

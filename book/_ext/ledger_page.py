@@ -35,10 +35,10 @@ def linked_rows(cell: dict, chapter: str) -> list[dict[str, str]]:
     """The cell's metadata name a heading for each item, or for one "item: quantity"."""
     sections, rows = cell["metadata"]["votelab"]["sections"], []
     for row in cell["outputs"][-1]["metadata"]["ledger"]["rows"]:
-        place = sections.get(f"{row['item']}: {row['quantity']}") or sections[row["item"]]
-        other, _, heading = place.rpartition(".ipynb#")
-        page = posixpath.join(posixpath.dirname(chapter), other) if other else chapter
-        rows.append(row | {"link": f"{page}.html#{nodes.make_id(heading)}"})
+        name = f"{row['item']}: {row['quantity']}"
+        if not (heading := sections.get(name) or sections.get(row["item"])):
+            raise ValueError(f"In {chapter}, votelab.sections gives no heading for {name}.")
+        rows.append(row | {"link": f"{chapter}.html#{nodes.make_id(heading)}"})
     return rows
 
 

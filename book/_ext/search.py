@@ -1,7 +1,7 @@
 """Index names such as D'Hondt, R-hat and Sainte-Laguë, however a reader spells them.
 
-Sphinx would split them into a word and a stray letter. book/_static/search.js splits queries by
-the same rules.
+Sphinx would keep only a word and a stray letter, so neighbouring parts are indexed as one word too.
+book/_static/search.js splits queries to match.
 """
 
 import re
@@ -28,7 +28,7 @@ class EnglishWithNames(SearchEnglish):
             first + second
             for compound in COMPOUND.findall(text)
             for first, second in pairwise(re.findall(r"\w+", compound))
-            if min(len(first), len(second)) <= 2 and second != "s"
+            if second != "s"
         ]
         return super().split(text) + joined
 

@@ -51,8 +51,9 @@ function judge(known, entry) {
 function showVerdict(form) {
   const verdict = judge(JSON.parse(form.dataset.known), form.querySelector("input").value.trim());
   const correct = verdict === "Correct.";
+  const malformed = verdict.startsWith("Not yet:"); // the form then says how to write a number
   form.querySelector("[role=status]").textContent = verdict;
-  form.dataset.verdict = correct ? "correct" : "wrong";
+  form.dataset.verdict = correct ? "correct" : malformed ? "malformed" : "wrong";
   return correct;
 }
 
@@ -71,11 +72,20 @@ function showProgress() {
   }
 }
 
+// The theme restores the list's last position, even if this chapter is then out of sight.
+function revealThisChapter() {
+  const list = document.querySelector(".bd-sidebar-primary");
+  const { top, bottom } = list.querySelector("a.current")?.getBoundingClientRect() ?? {};
+  if (top < 0 || bottom > innerHeight) list.scrollTop += top - innerHeight / 3;
+}
+
 function setUpForm(form) {
   const input = form.querySelector("input");
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    if (!showVerdict(form)) return;
+    const correct = showVerdict(form);
+    form.scrollIntoView({ block: "nearest" });
+    if (!correct) return;
     localStorage.setItem(STORED + form.dataset.key, input.value);
     showProgress();
   });
@@ -110,3 +120,4 @@ document.addEventListener("DOMContentLoaded", () => {
 // Another tab, or the page that the reader has just come back from, may have solved more.
 addEventListener("storage", showProgress);
 addEventListener("pageshow", showProgress);
+addEventListener("load", revealThisChapter);

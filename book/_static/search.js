@@ -6,15 +6,17 @@ const isIndexed = (word) => Object.hasOwn(Search._index.terms, new Stemmer().ste
 // A letter or two joins its neighbour, as in "dhondt" and "rhat", if the book has such a word.
 // A letter left by itself would match most of the API, so it is dropped.
 splitQuery = (query) => {
-  const plain = withoutAccents(query.toLowerCase())
-    .replace(/(?<=\w)['’]s\b/g, "")
-    .replace(/\b(\w+)['’‘`´\p{Dash}](?=(\w+))|\b([a-z]) (?=(\w+))/gu, (start, ...found) => {
-      const [first, second] = found.filter(Boolean);
-      return Math.min(first.length, second.length) <= 2 && isIndexed(first + second) ? first : start;
-    });
+  const plain = withoutAccents(query.toLowerCase()).replace(/(?<=\w)['’]s\b/g, "");
   const words = plain.match(/[\p{L}\p{N}_]+/gu) ?? [];
-  const longer = words.filter((word) => word.length > 1);
-  return longer.length ? longer : words;
+  const joinsNext = words.map((word, i) => {
+    const next = words[i + 1];
+    return next && Math.min(word.length, next.length) <= 2 && isIndexed(word + next);
+  });
+  const terms = words.flatMap((word, i) => {
+    if (joinsNext[i]) return word + words[i + 1];
+    return joinsNext[i - 1] || word.length === 1 ? [] : word;
+  });
+  return terms.length ? terms : words;
 };
 
 // Quotes the first passage that has a word of the query, in the page's own spelling.

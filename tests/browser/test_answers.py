@@ -92,6 +92,7 @@ def test_a_box_reads_numbers_as_people_type_and_paste_them(reader, address):
     expect(answer(page, 1, "\N{MINUS SIGN}7")).to_have_text(check("ballots/counting/1", -7).message)
     expect(answer(page, 1, "7/0")).to_have_text(check("ballots/counting/1", np.inf).message)
     expect(answer(page, 1, "7,0")).to_contain_text("must be one number")  # never a guess
+    expect(page.locator(".votelab-check small:visible")).to_contain_text(["a point for decimals"])
     page.get_by_label("Your answer to Exercise 1").fill("8")
     expect(page.locator(".votelab-check [role=status]").first).to_be_empty()
 
@@ -117,6 +118,14 @@ def test_solved_exercises_are_remembered_and_shown_beside_their_chapter(counting
     page.reload()
     expect(page.locator(".votelab-progress")).to_have_count(0)
     expect(page.get_by_label("Your answer to Exercise 1")).to_be_empty()
+
+
+def test_the_list_of_chapters_shows_the_one_that_is_open(reader, address):
+    page = reader(f"{address}book/ledger.html")
+    page.locator(".votelab-ledger a").first.click()
+    expect(page.locator(".bd-docs-nav a.current")).to_contain_text("Gormley", timeout=60_000)
+    page.wait_for_load_state()
+    expect(page.locator(".bd-docs-nav a.current")).to_be_in_viewport()
 
 
 def test_a_solutions_title_opens_that_solution_alone(reader, address):

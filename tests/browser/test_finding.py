@@ -42,6 +42,9 @@ def search(page, query):
 NAMES = [
     (["D'Hondt", "D\u2019Hondt", "d hondt", "DHondt", "D'Hondt's"], r"\bd'?hondt\b", "hondt"),
     (["R-hat", "r hat", "R\u2011hat", "rhat"], r"\br-hat\b", r"r-?hat"),
+    (["No-U-Turn", "no u turn"], "no-u-turn", "u-turn"),
+    (["Jefferson-D'Hondt"], "jefferson-d'?hondt", "jefferson"),
+    (["cross-validation", "crossvalidation"], "cross-validation", "valid"),
     (["E-step"], r"\be-step\b", r"e-?step"),
     (["Sainte-Laguë", "Sainte-Lague", "sainte lague"], "sainte-lague", "lague"),
     (["Fianna Fáil", "Fianna Fail", "Fianna Fa\u0301il"], "fianna fail", "fianna"),

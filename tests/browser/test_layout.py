@@ -237,6 +237,11 @@ def test_a_long_formula_in_the_text_breaks_on_a_phone_and_keeps_its_full_stop(vi
     assert last["x"] + last["width"] < PHONE["width"]
 
 
+def test_the_buttons_fit_the_narrowest_phone(visit):
+    page = visit("ballots/counting", {"width": 320, "height": 700})
+    assert not page.evaluate(FAULTS, True)
+
+
 def test_a_request_to_another_host_fails_and_is_caught(visit, problems, address):
     page, elsewhere = visit("contributing", LAPTOP), address.replace("127.0.0.1", "localhost")
     with page.expect_event("requestfailed"):
