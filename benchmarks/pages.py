@@ -5,10 +5,9 @@ import sys
 from pathlib import Path
 from statistics import median
 
-from _timing import seconds
+from _timing import ROOT, seconds
 from playwright.sync_api import Browser, sync_playwright
 
-ROOT = Path(__file__).resolve().parents[1]
 PAGES = [
     "index",
     "ballots/counting",
@@ -38,7 +37,7 @@ if __name__ == "__main__":
     with sync_playwright() as playwright, chromium.launch(playwright) as browser:
         for name in PAGES:
             pairs = [
-                [first_visit(browser, s / f"book/{name}.html") for s in sites] for _ in range(9)
+                [first_visit(browser, s / f"book/{name}.html") for s in sites] for _ in range(15)
             ]
             ours, theirs = map(median, zip(*pairs, strict=True))
             print(f"{name}: {ours:.2f} s, baseline {theirs:.2f} s", flush=True)

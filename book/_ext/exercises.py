@@ -26,7 +26,7 @@ FORM = """
 <input autocomplete="off" autocapitalize="off" spellcheck="false" placeholder="{example}"></label>
 <button aria-label="Check {name}">Check</button>
 <p role="status"></p>
-<small>Write numbers like 1234.5: a point for decimals, and no units or thousands separators.</small>
+<small>Write numbers like 1234.5: a point for decimals, and no units or digit grouping.</small>
 </form>"""
 
 
