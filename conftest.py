@@ -17,6 +17,7 @@ from votelab import ballots, datasets
 ROOT = Path(__file__).resolve().parent
 SHARED = ROOT.parent / "shared"
 SLOW = ("book/", "tests/browser/", "tests/edition/", "tests/problems/")
+UNGROUPED = ("test_layout.py", "test_accessibility.py")  # long, and their tests share nothing
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 PASSED_CELLS = pytest.StashKey[list]()
 
@@ -58,9 +59,7 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         # A group goes to one worker, which then makes its kernel or its fixtures once.
         if file.startswith(("tests/problems/", "tests/datasets/")):
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
-        elif not file.endswith(
-            ("test_layout.py", "test_accessibility.py")
-        ):  # long, and share nothing
+        elif item.path.name not in UNGROUPED:
             item.add_marker(pytest.mark.xdist_group(file))
     # Start the longest groups first, so that no worker is left to finish one alone.
     longest = ("replication", "problems", "datasets", "jupyterlab", "printing")

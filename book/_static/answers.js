@@ -72,13 +72,6 @@ function showProgress() {
   }
 }
 
-// The theme restores the list's last position, even if this chapter is then out of sight.
-function revealThisChapter() {
-  const list = document.querySelector(".bd-sidebar-primary");
-  const { top, bottom } = list.querySelector("a.current")?.getBoundingClientRect() ?? {};
-  if (top < 0 || bottom > innerHeight) list.scrollTop += top - innerHeight / 3;
-}
-
 function setUpForm(form) {
   const input = form.querySelector("input");
   form.addEventListener("submit", (event) => {
@@ -120,4 +113,3 @@ document.addEventListener("DOMContentLoaded", () => {
 // Another tab, or the page that the reader has just come back from, may have solved more.
 addEventListener("storage", showProgress);
 addEventListener("pageshow", showProgress);
-addEventListener("load", revealThisChapter);

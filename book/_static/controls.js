@@ -1,4 +1,4 @@
-// Gives each control a name of its own, and lets the keyboard reach whatever scrolls.
+// Gives each control a name of its own, and keeps whatever scrolls within reach.
 
 function headingAbove(element) {
   const heading = element.closest("section:has(> :is(h1, h2, h3))").querySelector("h1, h2, h3");
@@ -47,7 +47,15 @@ function letTheKeyboardScroll() {
   document.querySelectorAll(`article :is(${boxes})`).forEach((box) => observer.observe(box));
 }
 
+// The theme restores the list's last position, even if this chapter is then out of sight.
+function revealThisChapter() {
+  const list = document.querySelector(".bd-sidebar-primary");
+  const { top, bottom } = list.querySelector("a.current")?.getBoundingClientRect() ?? {};
+  if (top < 0 || bottom > innerHeight) list.scrollTop += top - innerHeight / 3;
+}
+
 addEventListener("load", async () => {
+  revealThisChapter();
   nameControls();
   nameThemeControls();
   await window.MathJax?.startup?.promise;

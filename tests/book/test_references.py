@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from edition.links import site_anchor
 
 BOOK = Path(__file__).parents[2] / "book"
 CHAPTERS = sorted(BOOK.glob("*/*.ipynb"))
@@ -72,7 +73,7 @@ def unlinked(glossary, chapters):
     found = {}
     for entry in glossary.split("\n## ")[1:]:
         term = entry.split("\n")[0]
-        anchor = re.sub(r"[^\w -]", "", term.lower()).replace(" ", "-")
+        anchor = site_anchor(term)
         if any(f"](../glossary.md#{anchor})" in text for text in chapters.values()):
             continue
         word = rf"\b{re.escape(term)}s?\b"

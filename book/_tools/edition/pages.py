@@ -12,6 +12,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
 
 BOOK = Path(__file__).resolve().parents[2]
+CONTENTS = yaml.safe_load((BOOK.parent / "_toc.yml").read_bytes())
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 START = "00_start.ipynb"
 LABEL = re.compile(r"^\(([\w-]+)\)=\n+", re.M)  # MyST's name for the heading that follows it
@@ -40,10 +41,9 @@ class Page:
 
 
 def _chapters() -> dict[str, Page]:
-    contents = yaml.safe_load((BOOK.parent / "_toc.yml").read_bytes())
     numbered = [
         (chapter["file"].removeprefix("book/"), part["caption"])
-        for part in contents["parts"]
+        for part in CONTENTS["parts"]
         if part.get("numbered")
         for chapter in part["chapters"]
     ]

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from pypdf import PdfReader, PdfWriter
 from pypdf.generic import ArrayObject, Fit, FloatObject, NameObject, NullObject
 
-from printing.sheets import BOOK, Sheet, target
+from printing.sheets import ORIGIN, Sheet, target
 
 Place = tuple[int, float]  # a page of the book, from zero, and a height on it
 
@@ -34,7 +34,7 @@ def _resolve_links(book: PdfWriter, places: dict[tuple[str, str], Place]) -> Non
     for page in book.pages:
         for link in (annotation.get_object() for annotation in page.annotations or []):
             address = link.get("/A", {}).get("/URI", "")
-            if address.startswith(BOOK):
+            if address.startswith(ORIGIN):
                 number, top = places[target(address)]
                 view = [NameObject("/XYZ"), NullObject(), FloatObject(top), NullObject()]
                 del link["/A"]

@@ -24,7 +24,7 @@ FILL = """async ([html, margins]) => {
   tidy(article);
   await MathJax.typesetPromise([article]);
   await Promise.all([...article.querySelectorAll("img")].map((picture) => picture.decode()));
-  article.querySelectorAll("details").forEach((fold) => (fold.open = true));
+  prepareForPaper();
   article.offsetHeight; // laying it out requests the fonts
   await document.fonts.ready;
 }"""

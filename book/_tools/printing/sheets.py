@@ -1,6 +1,6 @@
 """The HTML of each piece of the PDF: front matter, the site's pages, and the solutions.
 
-Every link within the book becomes BOOK + "page#anchor", for binding.py to resolve.
+Every link within the book becomes ORIGIN + "page#anchor", for binding.py to resolve.
 """
 
 from dataclasses import dataclass, field
@@ -11,9 +11,9 @@ from urllib.parse import unquote, urljoin, urlsplit
 
 import yaml
 from bs4 import BeautifulSoup, Tag
-from edition.pages import BOOK as SOURCES
+from edition.pages import BOOK, CONTENTS
 
-BOOK = "https://book.invalid/"
+ORIGIN = "https://book.invalid/"
 SOLUTIONS = "Solutions"
 TITLE_PAGE = """<section class="votelab-title-page"><h1>{title}</h1><p>votelab</p>
 <p>{author}</p><p>Printed on {day.day} {day:%B %Y}</p>
@@ -36,9 +36,8 @@ def parse(html: str) -> BeautifulSoup:
 
 def site_pages() -> dict[str, str]:
     """Each page's name and its part, in reading order."""
-    contents = yaml.safe_load((SOURCES.parent / "_toc.yml").read_bytes())
-    pages = {contents["root"]: ""}
-    for part in contents["parts"]:
+    pages = {CONTENTS["root"]: ""}
+    for part in CONTENTS["parts"]:
         for chapter in part["chapters"]:
             for page in [chapter, *chapter.get("sections", [])]:
                 pages[page["file"]] = part["caption"]
@@ -53,11 +52,11 @@ def read(site: Path, name: str, part: str) -> Sheet:
     for picture in body.select("img:not([src^='data:'])"):
         picture["src"] = urljoin(path.as_uri(), picture["src"])
     for link in body.select("a[href]"):
-        link["href"] = urljoin(f"{BOOK}{name}.html", link["href"])
+        link["href"] = urljoin(f"{ORIGIN}{name}.html", link["href"])
     sections = {
         heading.parent["id"]: heading.get_text()
         for heading in body.select("section[id] > h2")
-        if name != "book/glossary"
+        if name != "book/glossary"  # a bookmark for every term would swamp the rest
     }
     return Sheet(name, body.h1.get_text(), part, body, sections)
 
@@ -74,8 +73,8 @@ def take_solutions(chapters: list[Sheet], part: str) -> Sheet | None:
                 sheet.sections[anchor] = chapter.title
                 sheet.body.section.append(parse(f'<h2 id="{anchor}">{escape(chapter.title)}</h2>'))
             words = fold.summary.get_text()
-            onward = f'<a href="{BOOK}{name}.html#{fold["id"]}">{words}</a>, at the back'
-            back = f'<a href="{BOOK}{chapter.name}.html#{fold["data-exercise"]}">{words}</a>'
+            onward = f'<a href="{ORIGIN}{name}.html#{fold["id"]}">{words}</a>, at the back'
+            back = f'<a href="{ORIGIN}{chapter.name}.html#{fold["data-exercise"]}">{words}</a>'
             fold.replace_with(parse(f'<p class="votelab-to-solution">{onward}</p>'))
             fold.summary.string.replace_with(parse(back))
             sheet.body.section.append(fold)
@@ -92,7 +91,7 @@ def mark_targets(sheets: list[Sheet]) -> None:
     """Unlink what leads outside the PDF. Chromium records a place only if its page links to it."""
     anchors = {sheet.name: set(sheet.sections) for sheet in sheets}
     for sheet in sheets:
-        for link in sheet.body.select(f"a[href^='{BOOK}']"):
+        for link in sheet.body.select(f"a[href^='{ORIGIN}']"):
             name, anchor = target(link["href"])
             if name not in anchors:
                 link.unwrap()
@@ -104,8 +103,8 @@ def mark_targets(sheets: list[Sheet]) -> None:
 
 
 def title_page() -> Sheet:
-    settings = yaml.safe_load((SOURCES.parent / "_config.yml").read_bytes())
-    title = (SOURCES / "index.md").read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+    settings = yaml.safe_load((BOOK.parent / "_config.yml").read_bytes())
+    title = (BOOK / "index.md").read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
     author = settings["author"][0].upper() + settings["author"][1:]
     html = TITLE_PAGE.format(title=title, author=author, day=date.today())
     return Sheet("title", title, "", parse(html))
@@ -118,7 +117,7 @@ def contents(sheets: list[Sheet], first_pages: dict[str, int]) -> Sheet:
             part = sheet.part
             lines.append(f"<h2>{escape(part)}</h2>")
         lines.append(
-            f'<a href="{BOOK}{sheet.name}.html"><span>{escape(sheet.title)}</span>'
+            f'<a href="{ORIGIN}{sheet.name}.html"><span>{escape(sheet.title)}</span>'
             f"<span>{first_pages[sheet.name]}</span></a>"
         )
     html = f'<section class="votelab-contents">{"".join(lines)}</section>'
