@@ -66,9 +66,9 @@ def test_the_sampler_that_it_points_to_gets_the_variance_right():
 
 
 @pytest.mark.parametrize("size", [(12, 40), (25, 40), (60, 80), (200, 15)])
-def test_sound_fits_stay_quiet(simulate, size):
+def test_sound_fits_stay_quiet(simulate_roll_calls, size):
     for seed in range(5):
-        fit = rollcall.fit(*simulate(*size, seed=seed), method="laplace")
+        fit = rollcall.fit(*simulate_roll_calls(*size, seed=seed), method="laplace")
         assert fit.approximation_error.abs().max() < 0.7
 
 

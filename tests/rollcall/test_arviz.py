@@ -12,8 +12,8 @@ OLD = arviz.__version__.startswith("0.")
 
 
 @pytest.fixture(scope="module")
-def fit(simulate):
-    rows = simulate(40, 40)[0]
+def fit(simulate_roll_calls):
+    rows = simulate_roll_calls(40, 40)[0]
     rows = rows.assign(chain=rows["a"], vote_intercept=rows["vote"] % 2)
     return rollcall.fit(rows, "defect ~ chain + vote_intercept + I(c / 2)", chains=2)
 

@@ -14,8 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
 
 
 @pytest.fixture(scope="module")
-def table(simulate):
-    rows = simulate(40, 40)[0]
+def table(simulate_roll_calls):
+    rows = simulate_roll_calls(40, 40)[0]
     return rows.assign(year=2015 + rows["vote"] % 5)
 
 

@@ -6,8 +6,8 @@ from votelab import DataWarning, InputError, rollcall
 
 
 @pytest.fixture(scope="module")
-def table(simulate):
-    rows = simulate()[0]
+def table(simulate_roll_calls):
+    rows = simulate_roll_calls()[0]
     return rows.assign(
         group=100 + 100 * (rows["member"] % 2),
         year=2015 + rows["vote"] % 5,

@@ -28,8 +28,8 @@ def test_the_senate_probit_agrees_with_glmmtmb(senate):
 
 
 @pytest.mark.parametrize(("link", "law"), [("probit", stats.norm), ("logit", stats.logistic)])
-def test_value_and_derivatives_agree_with_dense_numerical_ones(simulate, link, law):
-    table, formula = simulate(12, 9)
+def test_value_and_derivatives_agree_with_dense_numerical_ones(simulate_roll_calls, link, law):
+    table, formula = simulate_roll_calls(12, 9)
     fit = rollcall.fit(table, formula, method="laplace", link=link)
     z = pd.get_dummies(table[["member", "vote"]].astype(str)).to_numpy(float)
     sign, variances = 2 * table["defect"].to_numpy() - 1, fit.variances.to_numpy().repeat([12, 9])
@@ -52,15 +52,17 @@ def test_value_and_derivatives_agree_with_dense_numerical_ones(simulate, link, l
     )
 
 
-def test_the_size_of_a_batch_does_not_matter(simulate, monkeypatch):
-    whole = rollcall.fit(*simulate(), method="laplace")
+def test_the_size_of_a_batch_does_not_matter(simulate_roll_calls, monkeypatch):
+    whole = rollcall.fit(*simulate_roll_calls(), method="laplace")
     for rows in (1, 100):  # fewer than a vote has, and several votes
         monkeypatch.setattr("votelab.rollcall._crossed._ROWS_AT_ONCE", rows)
-        np.testing.assert_allclose(rollcall.fit(*simulate(), method="laplace").bse, whole.bse)
+        np.testing.assert_allclose(
+            rollcall.fit(*simulate_roll_calls(), method="laplace").bse, whole.bse
+        )
 
 
-def test_standard_errors_agree_with_the_full_numerical_hessian(simulate):
-    fit = rollcall.fit(*simulate(60, 80), method="laplace")
+def test_standard_errors_agree_with_the_full_numerical_hessian(simulate_roll_calls):
+    fit = rollcall.fit(*simulate_roll_calls(60, 80), method="laplace")
     laplace = Laplace(fit._observations.data, "probit")
     hessian = approx_fprime(
         np.append(fit.params, fit._peak.omega), lambda p: laplace.evaluate(p).gradient, 1e-3
@@ -69,18 +71,19 @@ def test_standard_errors_agree_with_the_full_numerical_hessian(simulate):
 
 
 @pytest.mark.slow
-def test_intervals_cover(simulate):
+def test_intervals_cover(simulate_roll_calls):
     truth = np.array([-1, 0.3, -0.2, 0.4])
     limits = [
-        rollcall.fit(*simulate(50, 60, seed=s), method="laplace").conf_int() for s in range(100)
+        rollcall.fit(*simulate_roll_calls(50, 60, seed=s), method="laplace").conf_int()
+        for s in range(100)
     ]
     covered = [(x["lower"] < truth) & (truth < x["upper"]) for x in limits]
     assert np.mean(covered) == pytest.approx(0.95, abs=0.035)
 
 
 @pytest.mark.parametrize("size", [(25, 40), (30, 30)])
-def test_row_order_units_and_the_factors_names_do_not_matter(simulate, size):
-    table, formula = simulate(*size)
+def test_row_order_units_and_the_factors_names_do_not_matter(simulate_roll_calls, size):
+    table, formula = simulate_roll_calls(*size)
     fit = rollcall.fit(table, formula, method="laplace")
     changed = table[::-1].assign(c=table["c"] * 1000 + 2e4, defect=table["defect"] == 0)
     other = rollcall.fit(changed, formula, "vote", "member", "laplace")
@@ -94,8 +97,8 @@ def test_row_order_units_and_the_factors_names_do_not_matter(simulate, size):
     )
 
 
-def test_a_variance_of_zero_is_reported(simulate):
-    table, formula = simulate()
+def test_a_variance_of_zero_is_reported(simulate_roll_calls):
+    table, formula = simulate_roll_calls()
     # Twins who always disagree leave nothing for a member's intercept to explain.
     twins = pd.concat([table, table.assign(defect=1 - table["defect"])])
     fit = rollcall.fit(twins, formula, method="laplace")
@@ -128,15 +131,17 @@ def test_an_unfinished_fit_warns(senate):
         (lambda t: t.assign(vote=1), "several votes"),
     ],
 )
-def test_bad_input(simulate, method, change, message):
-    table, formula = simulate()
+def test_bad_input(simulate_roll_calls, method, change, message):
+    table, formula = simulate_roll_calls()
     with pytest.raises(InputError, match=message):
         rollcall.fit(change(table), formula, method=method)
 
 
 @pytest.mark.filterwarnings("ignore:Laplace's approximation is poor")
-def test_rare_defections_on_very_different_votes_have_standard_errors(simulate):
+def test_rare_defections_on_very_different_votes_have_standard_errors(simulate_roll_calls):
     for seed in range(3):
-        fit = rollcall.fit(*simulate(60, 80, (-3, 0, 0, 0), (0.1, 2.25), seed), method="laplace")
+        fit = rollcall.fit(
+            *simulate_roll_calls(60, 80, (-3, 0, 0, 0), (0.1, 2.25), seed), method="laplace"
+        )
         assert fit.converged
         assert 0.1 < fit.bse["Intercept"] < 1

@@ -9,8 +9,8 @@ ROW = {"a": 0.5, "b": 0, "c": 1}
 
 
 @pytest.fixture(scope="module", params=[(50, 40), (30, 60)], ids=["more members", "more votes"])
-def data(simulate, request):
-    return simulate(*request.param)
+def data(simulate_roll_calls, request):
+    return simulate_roll_calls(*request.param)
 
 
 @pytest.fixture(scope="module")
@@ -65,8 +65,8 @@ def test_an_unknown_vote_is_averaged_over(sampled):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("conditional", [False, True])
-def test_any_number_of_rows_in_any_order(simulate, conditional):
-    data = simulate()
+def test_any_number_of_rows_in_any_order(simulate_roll_calls, conditional):
+    data = simulate_roll_calls()
     fit = rollcall.fit(*data, method="laplace")
     many = data[0].sample(51_000, replace=True, random_state=0)
     many["c"] = np.linspace(2, -2, len(many))
@@ -75,8 +75,8 @@ def test_any_number_of_rows_in_any_order(simulate, conditional):
     pd.testing.assert_frame_equal(whole, fit.predict(few, conditional=conditional))
 
 
-def test_a_member_and_vote_are_known_by_any_of_their_names(simulate):
-    table = simulate()[0]
+def test_a_member_and_vote_are_known_by_any_of_their_names(simulate_roll_calls):
+    table = simulate_roll_calls()[0]
     raw = pd.DataFrame({"icpsr": table["member"], "group": "R", "cast": table["defect"]})
     raw = raw.assign(congress=table["vote"] // 20, roll=table["vote"] % 20)
     key = ["congress", "roll"]
@@ -90,8 +90,8 @@ def test_a_member_and_vote_are_known_by_any_of_their_names(simulate):
     pd.testing.assert_frame_equal(by_key.predict(rows.drop(columns=key), conditional=True), wanted)
 
 
-def test_a_day_is_known_however_it_is_written(simulate):
-    table = simulate()[0]
+def test_a_day_is_known_however_it_is_written(simulate_roll_calls):
+    table = simulate_roll_calls()[0]
     table["vote"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(table["vote"], "D")
     fit, day = rollcall.fit(table, method="laplace"), pd.Timestamp("2020-01-03")
     each = [fit.predict({"vote": [x]}, conditional=True) for x in (day, day.date(), "2020-01-03")]
@@ -103,8 +103,8 @@ def test_a_day_is_known_however_it_is_written(simulate):
     [("roll", "vote", ["roll"]), ("vote", "cast", ["congress", "vote"])],
     ids=["the choice", "a part of the key"],
 )
-def test_a_column_called_vote_may_be_something_else(simulate, roll, choice, key):
-    table = simulate()[0]
+def test_a_column_called_vote_may_be_something_else(simulate_roll_calls, roll, choice, key):
+    table = simulate_roll_calls()[0]
     raw = table[["member"]].assign(group="R", congress=table["vote"] // 20)
     raw[roll], raw[choice] = table["vote"], table["defect"]
     marked = rollcall.defections(raw, vote=key, choice=choice, yes=1, no=0)
@@ -115,8 +115,8 @@ def test_a_column_called_vote_may_be_something_else(simulate, roll, choice, key)
         np.testing.assert_allclose(fit.predict(new, conditional=True)["mean"], wanted)
 
 
-def test_part_of_a_key_is_refused_unless_it_is_a_covariate(simulate):
-    table = simulate()[0]
+def test_part_of_a_key_is_refused_unless_it_is_a_covariate(simulate_roll_calls):
+    table = simulate_roll_calls()[0]
     raw = table[["member", "defect"]].rename(columns={"defect": "cast"})
     raw = raw.assign(group="R", congress=table["vote"] // 20, roll=table["vote"] % 20)
     marked = rollcall.defections(raw, vote=["congress", "roll"], choice="cast", yes=1, no=0)

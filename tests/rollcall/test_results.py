@@ -9,8 +9,8 @@ ROW = {"a": 0.5, "b": 0, "c": 1}
 
 
 @pytest.fixture(scope="module")
-def data(simulate):
-    table, formula = simulate(50, 40)
+def data(simulate_roll_calls):
+    table, formula = simulate_roll_calls(50, 40)
     return table.assign(
         member=table["member"].map(r"$\x{}$".format), side=table["member"] % 2
     ), formula

@@ -3,8 +3,8 @@ import pytest
 from scipy import special, stats
 
 from votelab import ConvergenceWarning, DataWarning, rollcall
-from votelab._core.truncated import normal_below
-from votelab._tables.sheet import Sheet
+from votelab._core.numerics import normal_below
+from votelab._io.sheet import Sheet
 from votelab.rollcall import _coordinates, _sampling
 from votelab.rollcall._gibbs import Gibbs, State
 from votelab.rollcall._lookup import log_phi
@@ -29,7 +29,7 @@ def test_truncated_normals_are_right_far_into_the_tails(limit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["gibbs", "mcmc", "trajectories alone"])
-def test_simulation_based_calibration(simulate, method, monkeypatch):
+def test_simulation_based_calibration(simulate_roll_calls, method, monkeypatch):
     """Drawn from the prior, the truth must rank uniformly among the posterior draws."""
     if method == "trajectories alone":  # or the Gibbs steps could hide an error in them
         monkeypatch.setattr(Gibbs, "step", lambda *_: None)
@@ -37,7 +37,7 @@ def test_simulation_based_calibration(simulate, method, monkeypatch):
     thin = 15 if method == "gibbs" else 2
     for _ in range(200):
         beta, variances = rng.normal(0.1, 0.5, 4), [6 * 0.3, 5 * 0.6] / rng.chisquare([6, 5])
-        table, formula = simulate(5, 7, beta, variances, rng)
+        table, formula = simulate_roll_calls(5, 7, beta, variances, rng)
         seen = Observations(Sheet(table), formula, "member", "vote")
         arrays = PROPER._arrays(seen.names, seen.data)
         sampler = Gibbs(seen.data, arrays) if method == "gibbs" else hamiltonian(seen, PROPER)
@@ -57,10 +57,12 @@ def test_the_table_gives_log_phi_to_rounding():
 
 
 @pytest.mark.parametrize("weakest_link", [0, 0.4, 100])
-def test_the_coordinates_density_and_force_are_right(simulate, weakest_link, monkeypatch):
+def test_the_coordinates_density_and_force_are_right(
+    simulate_roll_calls, weakest_link, monkeypatch
+):
     """Whether all, some or none of the links between the factors are kept."""
     monkeypatch.setattr(_coordinates, "_WEAKEST_LINK", weakest_link)
-    table, formula = simulate(6, 8)
+    table, formula = simulate_roll_calls(6, 8)
     seen = Observations(Sheet(table), formula, "member", "vote")
     sampler, (q, other) = hamiltonian(seen, PROPER), np.random.default_rng(0).normal(size=(2, 20))
     place = sampler.coordinates.place
@@ -89,8 +91,8 @@ def test_the_coordinates_density_and_force_are_right(simulate, weakest_link, mon
     )
 
 
-def test_a_trajectory_can_be_retraced(simulate):
-    table, formula = simulate(6, 8)
+def test_a_trajectory_can_be_retraced(simulate_roll_calls):
+    table, formula = simulate_roll_calls(6, 8)
     sampler = hamiltonian(Observations(Sheet(table), formula, "member", "vote"), PROPER)
     q, momentum = np.random.default_rng(0).normal(size=(2, 20))
     end, push = sampler.trajectory(q, momentum, 0.5, 4)
@@ -98,8 +100,8 @@ def test_a_trajectory_can_be_retraced(simulate):
 
 
 @pytest.mark.slow
-def test_the_samplers_agree_with_unanimous_votes_and_loyal_members(simulate):
-    table, formula = simulate(40, 25)
+def test_the_samplers_agree_with_unanimous_votes_and_loyal_members(simulate_roll_calls):
+    table, formula = simulate_roll_calls(40, 25)
     table.loc[(table["vote"] < 2) | (table["member"] < 3), "defect"] = 0
     fast = rollcall.fit(table, formula)
     slow = rollcall.fit(table, formula, method="gibbs", thin=20, chains=2)
@@ -131,8 +133,8 @@ def test_the_senate_posterior_matches_an_independent_sampler(senate, options):
 @pytest.mark.slow
 @short
 @pytest.mark.parametrize("method", ["mcmc", "gibbs"])
-def test_workers_and_stored_latent_draws_change_nothing(simulate, method):
-    table, formula = simulate()
+def test_workers_and_stored_latent_draws_change_nothing(simulate_roll_calls, method):
+    table, formula = simulate_roll_calls()
     options = {"method": method, "chains": 2, "draws": 10, "burn": 20, "thin": 2}
     one, two = (
         rollcall.fit(table, formula, **options),
@@ -144,16 +146,18 @@ def test_workers_and_stored_latent_draws_change_nothing(simulate, method):
     assert ((two.latent > 0) == table["defect"].to_numpy()).all()
 
 
-def test_short_chains_warn(simulate):
+def test_short_chains_warn(simulate_roll_calls):
     with pytest.warns(ConvergenceWarning, match="have not converged"):
-        fit = rollcall.fit(*simulate(), method="gibbs", draws=20, burn=0, thin=1, start={"a": 9})
+        fit = rollcall.fit(
+            *simulate_roll_calls(), method="gibbs", draws=20, burn=0, thin=1, start={"a": 9}
+        )
     assert not fit.converged
     assert fit.draws["a"][:, 0].min() > 3
 
 
 @short
-def test_a_proper_prior_tames_separation(simulate):
-    table, formula = simulate()
+def test_a_proper_prior_tames_separation(simulate_roll_calls):
+    table, formula = simulate_roll_calls()
     table["c"] = (table["c"] > 1) * (1 - table["defect"])
     with pytest.warns(DataWarning, match="for 'c'.*only the prior keeps it finite"):
         fit = rollcall.fit(table, formula, prior=rollcall.Prior(variance=4), draws=100)

@@ -1,12 +1,12 @@
 """The package's one error, its two warnings, and checks of arguments."""
 
-import sys
-import warnings
 from collections.abc import Collection
 from math import isfinite
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 
 class InputError(ValueError):
@@ -22,14 +22,6 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit stopped short of a maximum, a chain has not mixed, or an approximation is poor."""
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's line, however deep in the package the cause was found."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("votelab."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -60,3 +52,10 @@ def check_probability(name: str, value: object) -> None:
 def check_type(value: object, kind: type | tuple[type, ...], wanted: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"Expected {wanted}; got {type(value).__name__}.")
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return an argument that may be None, one name or several, as a list."""
+    if given is None:
+        return []
+    return list(given) if is_list_like(given) else [given]

@@ -9,7 +9,8 @@ from html import escape
 import pandas as pd
 from scipy.special import ndtri
 
-from votelab._core.errors import ConvergenceWarning, check_probability, warn
+from votelab._core.errors import ConvergenceWarning, check_probability
+from votelab._core.notes import Notes
 
 # Summaries hold their numbers as text, so a column is judged by how it reads.
 # book/_static/votelab.js applies the same rule to every other table on the site.
@@ -101,9 +102,10 @@ class Summarised(ABC):
         return []
 
     def _warn_unless_converged(self) -> None:
-        """The one convergence warning. Summaries print the same notes."""
+        notes = Notes()
         for note in self._convergence_notes():
-            warn(note, ConvergenceWarning)
+            notes.add(note, ConvergenceWarning)
+        notes.issue()
 
 
 class Estimate(Summarised):

@@ -8,11 +8,17 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Ints, unique_rows
-from votelab._core.errors import DataWarning, InputError, warn
+from votelab._core.errors import InputError
+from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
-from votelab.ballots._limits import MAX_VOTERS, check_candidates
-from votelab.ballots._reading.cleaning import Cleaner, Survey, cleaning_report
-from votelab.ballots._reading.rankings import read_rankings
+from votelab._io.ballots.cleaning import (
+    MAX_VOTERS,
+    Cleaner,
+    Survey,
+    check_candidates,
+    cleaning_report,
+)
+from votelab._io.ballots.rankings import read_rankings
 
 
 class Ballots(Summarised):
@@ -117,7 +123,7 @@ class Ballots(Summarised):
         changes = ", ".join(f"{count:,} {rule}" for rule, count in touched.items() if count)
         messages = [*notes, f"Irregular ballots: {changes}. See .report."] if changes else notes
         if messages:
-            warn(f"{cleaner.source}: {' '.join(messages)}", DataWarning)
+            Notes().warn(f"{cleaner.source}: {' '.join(messages)}")
         return ballots
 
     @classmethod

@@ -8,14 +8,14 @@ from typing import Any, Literal
 import pandas as pd
 
 from votelab._core.errors import InputError, check_choice
-from votelab._tables.files import File, TableSource, decode, load
-from votelab._tables.options import Log, Options
-from votelab._tables.sheet import Sheet
+from votelab._core.notes import Notes
+from votelab._io.ballots.blt import is_blt, read_blt
+from votelab._io.ballots.cleaning import Cleaner
+from votelab._io.ballots.preflib import read_preflib
+from votelab._io.ballots.tabular import Told, read_tabular
+from votelab._io.files import File, Options, TableSource, decode, load
+from votelab._io.sheet import Sheet
 from votelab.ballots._ballots import Ballots
-from votelab.ballots._reading.blt import is_blt, read_blt
-from votelab.ballots._reading.cleaning import Cleaner
-from votelab.ballots._reading.preflib import read_preflib
-from votelab.ballots._reading.tabular import Told, read_tabular
 
 
 def read(
@@ -112,9 +112,9 @@ def _papers(
 ) -> Cleaner:
     """A function of its own, so that a large file's text is freed before its papers are sorted."""
     file = source if isinstance(source, pd.DataFrame) else load(source)
-    log = Log()
+    notes = Notes()
     if isinstance(file, File) and file.format == "text":
-        text = decode(file, encoding, log)
+        text = decode(file, encoding, notes)
         file, format = File(file.name, text), format or _detect(file.suffix, text)
         if format != "table":
             if given := [f"{name}=" for name, value in told._asdict().items() if value]:
@@ -123,10 +123,10 @@ def _papers(
                     "arguments apply only to tables."
                 )
             papers = (read_blt if format == "blt" else read_preflib)(text, file.name, skipped)
-            papers.account[:0] = [f"{file.name} was read as a {format} file.", *log.notes]
+            papers.account[:0] = [f"{file.name} was read as a {format} file.", *notes]
             return papers
     sheet = Sheet(file, encoding, Options(voters=True))
-    sheet.log.notes += log.notes
+    sheet.notes.extend(notes)
     papers = read_tabular(sheet, told, skipped)
     papers.index = sheet.frame.index if isinstance(source, pd.DataFrame) else None
     return papers

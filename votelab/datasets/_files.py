@@ -12,9 +12,10 @@ import pandas as pd
 import pooch
 import requests
 
-from votelab._core.errors import DataWarning, InputError, check_choice, warn
-from votelab._tables.files import load
-from votelab._tables.sheet import Sheet
+from votelab._core.errors import InputError, check_choice
+from votelab._core.notes import Notes
+from votelab._io.files import load
+from votelab._io.sheet import Sheet
 
 _TIMEOUT = (4, 30)  # seconds to connect, and between bytes
 _PAUSES = (0.5, 1.5)  # seconds before each further try
@@ -74,7 +75,7 @@ class Download:
                 f"Save {self.url} as {saved}"
             ) from None
         if wrong:
-            warn(f"{wrong}It was downloaded again.", DataWarning)
+            Notes().warn(f"{wrong}It was downloaded again.")
         return saved
 
     def table(self, name: str | None = None) -> pd.DataFrame:

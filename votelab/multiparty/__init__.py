@@ -1,7 +1,7 @@
 """District results with many parties: the logistic t, its censored likelihood, and imputation."""
 
 from votelab._core.lazy import lazy_plots as _lazy_plots
-from votelab.multiparty._candidates import from_candidates
+from votelab._io.candidates import from_candidates
 from votelab.multiparty._full.fit import fit
 from votelab.multiparty._full.prior import Prior, empirical_prior
 from votelab.multiparty._full.result import ImportanceCheck, MultipartyFit

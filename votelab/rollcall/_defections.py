@@ -9,12 +9,19 @@ import pandas as pd
 
 from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.results import Summarised, Summary
-from votelab._tables.columns import read_numbers
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import INDEX, Sheet
-from votelab.rollcall._doubts import check_group_names, check_group_sizes, check_vote_names
-from votelab.rollcall._identifiers import column_list, identity
-from votelab.rollcall._records import ABSENT, ABSTAIN, keys_of, read_records
+from votelab._io.files import TableSource
+from votelab._io.labels import column_list, identity
+from votelab._io.numbers import read_numbers
+from votelab._io.rollcalls import (
+    ABSENT,
+    ABSTAIN,
+    check_group_names,
+    check_group_sizes,
+    check_vote_names,
+    keys_of,
+    read_records,
+)
+from votelab._io.sheet import INDEX, Sheet
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -129,16 +136,16 @@ def defections(
     if (vote is None) != (choice is None):
         raise InputError("For a long table give both vote= and choice=. For a matrix give neither.")
     sheet = Sheet.of(data, encoding)
-    if not sheet.has(member) and member == "member":  # the names may be the unnamed row labels
-        member = next((name for name in (INDEX, "") if sheet.has(name)), member)
+    if member not in sheet and member == "member":  # the names may be the unnamed row labels
+        member = next((name for name in (INDEX, "") if name in sheet), member)
     key = [] if vote is None else column_list(sheet, "vote", vote)
     codes = [yes, no, abstain, absent]
     table, row, cast, columns = read_records(sheet, member, group, key, choice, keep, codes)
     present = cast != ABSENT
     twice = np.zeros(len(sheet), dtype=bool)
     twice[row[present][table.loc[present, ["member", "vote"]].duplicated().to_numpy()]] = True
-    sheet.refuse(
-        twice,
+    sheet.validate(
+        ~twice,
         None,
         "this member already has a choice on the same vote. "
         + "If the votes' numbers start again, list in vote= every column that names one. "
@@ -181,14 +188,14 @@ def defections(
     if not left.any():
         raise InputError(f"No votes are left. The rules left out {report}. Check the codes.")
     table.insert(3, "defect", (cast != lines.argmax(axis=1)[cell]).astype(int))
-    check_group_names(sheet.log, [label for label in labels if label not in loose])
+    check_group_names(sheet.notes, [label for label in labels if label not in loose])
     judged = voting & (voters > 1) & ~tied
-    check_group_sizes(sheet.log, table, voting, judged, in_pair=left & (voters == 2))
+    check_group_sizes(sheet.notes, table, voting, judged, in_pair=left & (voters == 2))
     roles: dict[str, Any] = {"member": member, "group": group, "vote": key, "choice": choice}
     if not key:
-        check_vote_names(sheet.log, columns)
+        check_vote_names(sheet.notes, columns)
         roles["votes"] = columns
-    notes = [f"Members who changed group: {switched.sum():,}.", *sheet.account(roles)]
+    notes = [f"Members who changed group: {switched.sum():,}.", *sheet.provenance(roles)]
     report["Kept"] = int(left.sum())
     sources = {"member": [member], "vote": key}
     return Defections(table[left].reset_index(drop=True), pd.Series(report), notes, sources)

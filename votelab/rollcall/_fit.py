@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import DataWarning, InputError, check_choice, check_whole, warn
+from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.notes import Notes
 from votelab._core.parallel import progress_bar, single_threaded
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 from votelab.rollcall._chains import Schedule
 from votelab.rollcall._defections import Defections
 from votelab.rollcall._laplace import Laplace
@@ -130,6 +131,6 @@ def fit(
         schedule = Schedule(chains, draws, burn, thin, keep_latent)
         result = sample(observations, method, prior or Prior(), schedule, start, rng, n_jobs)
         for note in result._prior_notes:
-            warn(note, DataWarning)
+            Notes().warn(note)
     result._warn_unless_converged()
     return result

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from votelab._core.errors import InputError, check_type
-from votelab._tables.sheet import Sheet
+from votelab._io.sheet import Sheet
 
 _PIECE = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", re.DOTALL)  # quoted text stays whole
 _NAME = r"(?:`[^`]*`|[\w.]+)"
@@ -73,11 +73,11 @@ def _match(sheet: Sheet, random: list[str], given: dict[str, list[str]]) -> dict
     columns = {}
     for role, names in given.items():
         for term, its_names in list(unmatched.items()):
-            if all(map(sheet.has, names)) and positions(its_names) == positions(names):
+            if all(name in sheet for name in names) and positions(its_names) == positions(names):
                 columns[role] = names
                 del unmatched[term]
     # A table with no column called "member" or "vote" leaves the formula to name it.
-    vacant = [role for role in given if given[role] == [role] and not sheet.has(role)]
+    vacant = [role for role in given if given[role] == [role] and role not in sheet]
     if vacant and len(unmatched) > len(vacant):
         raise InputError(
             f"The random terms {list(unmatched)} cannot all be fitted. The model has one for the "
@@ -94,9 +94,8 @@ def _match(sheet: Sheet, random: list[str], given: dict[str, list[str]]) -> dict
             f"The formula has no random term for the {missing[0]}. {rule} Write both, or neither."
         )
     if len(vacant) == 2:
-        sheet.log.add(
+        sheet.notes.warn(
             f"By their order, {random[0]!r} was taken for the members and {random[1]!r} for the "
-            "votes. To be sure, give member= and vote=.",
-            doubt=True,
+            "votes. To be sure, give member= and vote=."
         )
     return {role: columns[role] for role in given}

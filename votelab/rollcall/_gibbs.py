@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from votelab._core.arrays import Floats
-from votelab._core.truncated import normal_below
+from votelab._core.numerics import normal_below
 from votelab.rollcall._crossed import Crossed
 from votelab.rollcall._prior import PriorArrays
 

@@ -7,17 +7,14 @@ import pandas as pd
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import rebased
-from votelab._tables.columns import read_numbers
-from votelab._tables.design import Design
-from votelab._tables.kinds import read_variable
-from votelab._tables.options import some
-from votelab._tables.sheet import Sheet
+from votelab._core.notes import some
+from votelab._core.numerics import rebased
+from votelab._io.design import Design
+from votelab._io.labels import column_list, read_key
+from votelab._io.rollcalls import MAX_ROWS, check_codes_as_numbers, read_outcome
+from votelab._io.sheet import Sheet
 from votelab.rollcall._crossed import Crossed
-from votelab.rollcall._doubts import check_codes_as_numbers
 from votelab.rollcall._formula import read_formula
-from votelab.rollcall._identifiers import column_list, read_key
-from votelab.rollcall._records import MAX_ROWS
 
 MAX_CELLS, MAX_SMALL = 100_000_000, 5_000
 
@@ -34,16 +31,7 @@ class Observations:
         }
         if len(sheet) > MAX_ROWS:
             raise InputError(f"{sheet.source}: the limit is {MAX_ROWS:,} rows.")
-        column = read_variable(sheet, outcome)
-        if column.name in sheet.codes:  # Stata's labels on 0 and 1
-            column = pd.Series(read_numbers(sheet, [outcome])[:, 0])
-        sheet.refuse(column.isna(), outcome, "the outcome is missing. Remove the row.")
-        sheet.refuse(
-            ~column.isin([0, 1]),
-            outcome,
-            "the outcome must be 0 or 1. Recode it, or remove a row of totals.",
-        )
-        self.sheet, self.outcome, self.y = sheet, outcome, column.to_numpy(dtype=float)
+        self.sheet, self.outcome, self.y = sheet, outcome, read_outcome(sheet, outcome)
         self.levels, codes = {}, {}
         for factor, names in self.columns.items():
             codes[factor], levels = pd.factorize(read_key(sheet, names))
@@ -70,7 +58,7 @@ class Observations:
         matrix = rebased(self.design.matrix, self.basis)
         self.data = Crossed(self.y, matrix, codes["member"], codes["vote"])
         roles = {"outcome": outcome, **self.columns, "covariates": self.design.variables}
-        self.notes = sheet.account(roles)
+        self.notes = list(sheet.provenance(roles))
         if repeats := len(sheet) - np.count_nonzero(np.bincount(self.data.cell)):
             self.notes.append(f"Rows that repeat a member and vote, and were kept: {repeats:,}.")
 

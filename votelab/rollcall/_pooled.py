@@ -6,7 +6,7 @@ import numpy as np
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._tables.options import some
+from votelab._core.notes import some
 from votelab.rollcall._links import LINKS
 from votelab.rollcall._observations import Observations
 

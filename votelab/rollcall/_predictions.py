@@ -13,13 +13,13 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, ndtr
 
 from votelab._core.arrays import Floats, Ints
-from votelab._core.errors import DataWarning, InputError, warn
+from votelab._core.errors import InputError
+from votelab._core.notes import Notes, some
 from votelab._core.parallel import progress_bar
-from votelab._tables.columns import distinct
-from votelab._tables.options import some
-from votelab._tables.sheet import NewRows, Sheet
+from votelab._io.labels import identity, read_key
+from votelab._io.numbers import distinct
+from votelab._io.sheet import NewRows, Sheet
 from votelab.rollcall._defections import Defections
-from votelab.rollcall._identifiers import identity, read_key
 from votelab.rollcall._observations import Observations
 
 MOST_DRAWS, _ROWS_AT_ONCE = 1000, 1000
@@ -90,7 +90,7 @@ def _known_levels(seen: Observations, sheet: Sheet) -> dict[str, Ints]:
     """Each row's member and vote among those of the fit, or -1."""
     found = {}
     for factor, namings in seen.namings.items():
-        complete = [names for names in namings if all(map(sheet.has, names))]
+        complete = [names for names in namings if all(name in sheet for name in names)]
         if not complete:
             _refuse_part_of_a_key(sheet, factor, namings[0], seen.design.variables)
             continue
@@ -99,11 +99,10 @@ def _known_levels(seen: Observations, sheet: Sheet) -> dict[str, Ints]:
         lookups = [_look_up(read_key(sheet, n, False), seen.levels[factor]) for n in complete]
         found[factor], unseen = max(lookups, key=lambda lookup: np.sum(lookup[0] >= 0))
         if len(unseen):
-            warn(
+            Notes().warn(
                 f"The fit has no {factor} {some(unseen.drop_duplicates().tolist())}. Rows "
                 f"predicted as for a new {factor}: {len(unseen):,}. To ask for that, leave the "
-                "cell empty.",
-                DataWarning,
+                "cell empty."
             )
     if not found:
         member, vote = map(some, seen.columns.values())
@@ -121,8 +120,8 @@ def _look_up(key: pd.Series, levels: pd.Index) -> tuple[Ints, pd.Series]:
 
 def _refuse_part_of_a_key(sheet: Sheet, factor: str, key: list[str], covariates: list[str]) -> None:
     """A part that is also a covariate, such as the congress, has another reason to be there."""
-    if given := [name for name in key if sheet.has(name) and name not in covariates]:
-        missing = [name for name in key if not sheet.has(name)]
+    if given := [name for name in key if name in sheet and name not in covariates]:
+        missing = [name for name in key if name not in sheet]
         raise InputError(
             f"A {factor} is named by {some(key)}, but the new rows lack {some(missing)}. Add that, "
             f"or remove {some(given)} to predict for a new {factor}."

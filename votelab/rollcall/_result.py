@@ -15,7 +15,7 @@ from votelab._core.errors import (
     check_whole,
 )
 from votelab._core.results import Estimate
-from votelab._tables.sheet import NewRows
+from votelab._io.sheet import NewRows
 from votelab.rollcall._defections import Defections
 from votelab.rollcall._links import probit
 from votelab.rollcall._observations import Observations

@@ -1,7 +1,7 @@
 """Votes to seats: national thresholds, and the disproportionality above them."""
 
+from votelab._core.allocation import allocate
 from votelab._core.lazy import lazy_plots as _lazy_plots
-from votelab.thresholds._allocation import allocate
 from votelab.thresholds._bayes import information_criteria, predictive_pvalue, sample_posterior
 from votelab.thresholds._fit import fit
 from votelab.thresholds._institutions import split_systems

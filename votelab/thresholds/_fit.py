@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from votelab._core.errors import DataWarning, InputError, check_choice, check_whole, warn
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.notes import Notes
+from votelab._io.files import TableSource
+from votelab._io.seats import Columns, read_systems
+from votelab._io.sheet import Sheet
 from votelab.thresholds._climb import STARTS, default_starts, em, newton
 from votelab.thresholds._elections import Elections, arrange
 from votelab.thresholds._likelihood import Evidence, Prior
 from votelab.thresholds._model import System
 from votelab.thresholds._result import ThresholdFit
-from votelab.thresholds._rows import Columns, read_rows
 
 _METHODS = {"newton": (newton, 200), "em": (em, 20_000)}
 
@@ -96,11 +97,12 @@ def fit(
     columns = Columns(
         election, party, seats, votes, percent, total_votes, total_seats, others, exempt
     )
-    elections = arrange(sheet, *read_rows(sheet, columns))
+    systems, _ = read_systems(sheet, columns)
+    elections = arrange(*systems[1])
     result = estimate(elections, prior, method, starts, max_iter)
     result._warn_unless_converged()
     for note in result._unusual_notes():
-        warn(note, DataWarning)
+        Notes().warn(note)
     return result
 
 

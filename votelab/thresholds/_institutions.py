@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import check_choice, check_positive
-from votelab._tables.columns import read_numbers
-from votelab._tables.files import TableSource
-from votelab._tables.labels import read_labels
-from votelab._tables.sheet import Sheet
+from votelab._io.files import TableSource
+from votelab._io.seats import read_institutions
+from votelab._io.sheet import Sheet
 
 
 def split_systems(
@@ -63,27 +62,7 @@ def split_systems(
     check_choice("rule", rule, ("default", "coarse", "finest"))
     check_positive("cutoff", cutoff)
     sheet = Sheet.of(institutions, encoding)
-    names = read_labels(sheet, election)
-    sheet.refuse(names.duplicated(), election, "this election is listed twice. Give one country.")
-    # Years and ISO dates sort as text. Of any other label, only a year in it can be checked.
-    text = names.astype(str)
-    when = (
-        text if text.str.match(r"\d{4}(-\d\d|$)").all() else text.str.extract(r"\b([12]\d{3})\b")[0]
-    )
-    if when.notna().all():
-        earlier = np.append(False, when.to_numpy()[1:] < when.to_numpy()[:-1])
-        sheet.refuse(earlier, election, "sort the elections, earliest first.")
-    reformed = np.zeros(len(sheet), dtype=bool)
-    for name in [formulas] if isinstance(formulas, str) else formulas:
-        codes = pd.factorize(read_labels(sheet, name, required=False))[0]
-        reformed[1:] |= codes[1:] != codes[:-1]
-    numbers = [numbers] if isinstance(numbers, str) else numbers
-    values = np.empty((len(sheet), len(numbers)))
-    for j, name in enumerate(numbers):
-        values[:, [j]] = read_numbers(sheet, [name])
-        sheet.refuse(
-            ~(values[:, j] >= 0), name, "give a number that is not negative, or 0 for none."
-        )
+    names, reformed, values = read_institutions(sheet, election, formulas, numbers)
     systems, first = [1], 0
     for t in range(1, len(sheet)):
         average = values[first : t + 1].mean(axis=0)

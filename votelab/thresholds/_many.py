@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import DataWarning, InputError, check_whole, warn
+from votelab._core.errors import InputError, check_whole
+from votelab._core.notes import Notes, some
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
-from votelab._tables.files import TableSource
-from votelab._tables.options import some
-from votelab._tables.sheet import Sheet
-from votelab.thresholds._elections import Elections, arrange, groups
+from votelab._io.files import TableSource
+from votelab._io.seats import Columns, read_systems
+from votelab._io.sheet import Sheet
+from votelab.thresholds._elections import Elections, arrange
 from votelab.thresholds._fit import estimate
 from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._result import ThresholdFit
-from votelab.thresholds._rows import Columns, read_rows
 from votelab.thresholds._tests import comparison_test, fit_test
 
 
@@ -156,11 +156,10 @@ def fit_many(
     columns = Columns(
         election, party, seats, votes, percent, total_votes, total_seats, others, exempt, system
     )
-    prepared = {}
-    every, roles = read_rows(sheet, columns)
-    for name, rows in groups(every, every["system"]):
+    systems, provenance = read_systems(sheet, columns)
+    prepared = {name: arrange(*system) for name, system in systems.items()}
+    for name in prepared:
         try:
-            prepared[name] = arrange(sheet, rows, roles)
             prepared[name].check_identified()
         except InputError as error:
             raise InputError(f"System {name!r}: {error}") from None
@@ -169,11 +168,12 @@ def fit_many(
     with progress_bar(len(tasks), "Fitting systems") as bar:
         fits, table = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
     index = pd.Index(list(prepared), name="system")
-    account = sheet.account(roles, used=sum(int((e.percent > 0).sum()) for e in prepared.values()))
-    result = Systems(dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index), account)
+    result = Systems(
+        dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index), list(provenance)
+    )
     result._warn_unless_converged()
     for note in result._unusual_notes():
-        warn(note, DataWarning)
+        Notes().warn(note)
     return result
 
 

@@ -1,20 +1,19 @@
 """The votes-to-seats model at given parameters (equations 1, 2 and 5, and Appendix D)."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
+from votelab._core.allocation import Percentages, party_votes
 from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import InputError, check_whole
-from votelab.thresholds._elections import check_percentages
+from votelab._io.seats import check_percentages
 
 FAR = 1e12  # stands for infinity, so that products with a zero density stay zero
-Percentages: TypeAlias = pd.Series | Mapping[Any, float] | Sequence[float]
 
 
 def edges(percent: Floats) -> Floats:
@@ -187,18 +186,6 @@ class System:
                 "seats": won[:, back].ravel(),
             }
         )
-
-
-def party_votes(votes: Percentages, argument: str) -> tuple[pd.Index, Floats]:
-    if getattr(votes, "ndim", 1) > 1:
-        raise InputError(f"{argument} must be one election's votes: a Series, a dict or a list.")
-    given = pd.Series(votes)
-    values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    usable = np.isfinite(values) & (values >= 0)
-    if not usable.all():
-        bad = given.index[~usable][0]
-        raise InputError(f"{argument}: the vote of {bad!r} must be a number, and not negative.")
-    return given.index, values
 
 
 def _rank(percent: Percentages, seats: int) -> tuple[pd.Index, Ints, Floats]:

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from votelab import DataWarning, InputError, ballots
+from votelab._io.ballots.cleaning import Survey
 from votelab.ballots import Ballots, count_stv
-from votelab.ballots._reading.cleaning import Survey
 
 both_rules = pytest.mark.parametrize("rules", ["irish", "scottish"])
 

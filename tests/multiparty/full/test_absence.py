@@ -10,7 +10,7 @@ from scipy.special import softmax
 from scipy.stats import qmc
 
 from votelab import InputError, datasets, multiparty
-from votelab._tables.sheet import Sheet
+from votelab._io.sheet import Sheet
 from votelab.multiparty._full.orthants import Integration
 from votelab.multiparty._full.problem import district_blocks
 from votelab.multiparty._model.absence import Absences

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime, minimize
 
 from votelab import multiparty
-from votelab._tables.sheet import Sheet
+from votelab._io.sheet import Sheet
 from votelab.multiparty._imputation import constraint, unconstrained
 from votelab.multiparty._imputation.ecme import Problem
 from votelab.multiparty._imputation.gaps import Gaps, Model

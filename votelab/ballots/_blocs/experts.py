@@ -8,9 +8,9 @@ import numpy as np
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._tables.design import Design
-from votelab._tables.formula import variables_of
-from votelab._tables.sheet import Sheet
+from votelab._core.formulas import variables_of
+from votelab._io.design import Design
+from votelab._io.sheet import Sheet
 from votelab.ballots._ballots import Ballots
 
 
@@ -21,13 +21,13 @@ class Covariates:
             raise InputError(f"A formula needs covariates, and these ballots have none. {remedy}")
         sheet = Sheet(ballots.covariates.set_axis(ballots._row_names))
         for name in variables_of(formula, sheet):
-            if not sheet.has(name):
+            if name not in sheet:
                 raise InputError(f"{name!r} is not among the covariates {sheet.names}. {remedy}")
         self.design = Design(formula, sheet)
         if self.design.names[0] != "Intercept":
             raise InputError(f"The formula {formula!r} must keep its intercept. Remove 0 or -1.")
         self.design.check_rank()
-        self.names, self.notes = self.design.names, sheet.log.notes
+        self.names, self.notes = self.design.names, list(sheet.notes)
 
         shares = ballots._mass / ballots._mass.sum()
         columns = self.design.matrix[:, 1:]

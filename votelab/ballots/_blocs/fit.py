@@ -7,14 +7,13 @@ import numpy as np
 
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import (
-    DataWarning,
     InputError,
     check_choice,
     check_positive,
     check_switch,
     check_whole,
-    warn,
 )
+from votelab._core.notes import Notes
 from votelab._core.parallel import progress_bar
 from votelab.ballots._ballots import Ballots
 from votelab.ballots._blocs.climb import climb
@@ -214,7 +213,7 @@ def fit(
     result = MixtureFit(problem, model, method, ascent, ends)
     result._warn_unless_converged()
     for note in result._doubts():
-        warn(note, DataWarning)
+        Notes().warn(note)
     return result
 
 

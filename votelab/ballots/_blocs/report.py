@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from votelab._tables.options import some
+from votelab._core.notes import some
 
 
 def tables(

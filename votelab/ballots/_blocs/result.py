@@ -10,7 +10,7 @@ from scipy.special import expit, logit, ndtri
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
 from votelab._core.results import Estimate, Summary
-from votelab._tables.sheet import NewRows, Sheet
+from votelab._io.sheet import NewRows, Sheet
 from votelab.ballots._ballots import Ballots
 from votelab.ballots._blocs import estimates, report
 from votelab.ballots._blocs.identified import identified_count, levels_reached, nominal_count

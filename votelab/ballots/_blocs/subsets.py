@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from votelab._core.errors import DataWarning, InputError, warn
-from votelab._tables.options import some
+from votelab._core.errors import InputError
+from votelab._core.notes import Notes, some
 from votelab.ballots._ballots import Ballots
 
 
@@ -37,5 +37,5 @@ def check_subsets(ballots: Ballots) -> list[str]:
     if alone := ballots.counts[(ballots.orders >= 0).sum(axis=1) == 1].sum():
         notes.append(f"Rankings of one candidate, which say nothing among subsets: {alone:,}.")
     for note in notes:
-        warn(note, DataWarning)
+        Notes().warn(note)
     return notes

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import DataWarning, InputError, check_choice, check_whole, warn
+from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
 from votelab.ballots._ballots import Ballots, check_ballots
 from votelab.ballots._counting import irish, scottish
@@ -158,7 +159,7 @@ def count_stv(
     if seats > len(ballots.candidates):
         raise InputError(f"{len(ballots.candidates)} candidates cannot fill {seats} seats.")
     for note in _gap_notes(ballots, rules):
-        warn(note, DataWarning)
+        Notes().warn(note)
     papers = Papers(ballots, int(seats), _RULES[rules].UNIT, generator(seed))
     _RULES[rules].run_count(papers)
     return Count(ballots, rules, papers)

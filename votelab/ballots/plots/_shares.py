@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from votelab import style
 from votelab._core.errors import InputError, check_choice, check_type
 from votelab._core.plotting import MARKERS, axes_or_new
-from votelab._tables.design import covariates
-from votelab._tables.sheet import Sheet
+from votelab._io.design import covariates
+from votelab._io.sheet import Sheet
 from votelab.ballots._blocs.result import MixtureFit
 
 _FEW_VALUES = 8  # so few numbers may be codes, with nothing between them

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.parallel import progress_bar, single_threaded
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 from votelab.multiparty._full.apart import Apart
 from votelab.multiparty._full.orthants import Integration
 from votelab.multiparty._full.prior import Prior
@@ -142,7 +142,7 @@ def fit(
             )
             doubt = doubt or doubts.unlike_unused(districts, absences, *fitted)
     if doubt := doubt or doubts.mostly_unused(districts, absences):
-        districts.sheet.log.add(doubt, doubt=True)
+        districts.sheet.notes.warn(doubt)
     result = MultipartyFit(
         districts, absences, equations, posterior, mode, loglik, error, apart.notes()
     )

@@ -10,10 +10,10 @@ from numpy.polynomial import Polynomial
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import dependent_columns, solver
+from votelab._core.numerics import dependent_columns, solver
 from votelab._core.parallel import single_threaded
-from votelab._tables.design import covariates
-from votelab._tables.sheet import Sheet
+from votelab._io.design import covariates
+from votelab._io.sheet import Sheet
 from votelab.multiparty._imputation.ecme import Problem
 from votelab.multiparty._imputation.gaps import Gaps, Model
 from votelab.multiparty._imputation.variables import Variables

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import solver
+from votelab._core.numerics import solver
 from votelab.multiparty._imputation.gaps import Gaps, Given, Model
 from votelab.multiparty._model import student
 from votelab.multiparty._model.likelihood import NU_RANGE

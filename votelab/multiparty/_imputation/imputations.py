@@ -9,7 +9,7 @@ from scipy.special import softmax
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
 from votelab._core.results import Summarised, Summary
-from votelab._tables.export import export
+from votelab._io.export import export
 from votelab.multiparty._imputation import support
 from votelab.multiparty._imputation.completed import Completed
 from votelab.multiparty._imputation.constraint import Drawn

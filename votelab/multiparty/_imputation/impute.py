@@ -6,17 +6,16 @@ import numpy as np
 
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import (
-    DataWarning,
     InputError,
     check_choice,
     check_positive,
     check_whole,
-    warn,
 )
+from votelab._core.notes import Notes
 from votelab._core.parallel import single_threaded
-from votelab._tables.files import TableSource
-from votelab._tables.kinds import typed_table
-from votelab._tables.sheet import Sheet
+from votelab._io.columns import typed_table
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 from votelab.multiparty._imputation import mixing, support, unconstrained
 from votelab.multiparty._imputation.augment import Chain
 from votelab.multiparty._imputation.completed import Completed
@@ -205,7 +204,7 @@ def impute(
         )
         doubt = first_doubt(tables, gaps, ascent.model)
     if doubt:
-        warn(doubt, DataWarning)
+        Notes().warn(doubt)
     result = Imputations(tables, gaps, ascent, draws, drawn, doubt)
     result._warn_unless_converged()
     return result

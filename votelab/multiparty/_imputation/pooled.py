@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import DataWarning, warn
-from votelab._core.linear import solver
+from votelab._core.notes import Notes
+from votelab._core.numerics import solver
 from votelab._core.results import Summary
-from votelab._tables.sheet import Sheet
+from votelab._io.sheet import Sheet
 from votelab.multiparty._imputation.completed import Completed
 from votelab.multiparty._model import student
 from votelab.multiparty._model.equations import Formulas
@@ -79,7 +79,7 @@ class PooledFit(Quantities):
                 f"The imputation model lacked {lacked}, whose effects are therefore biased towards "
                 "zero. Impute again with them, in the formula or in auxiliary=."
             )
-            warn(self._doubts[0], DataWarning)
+            Notes().warn(self._doubts[0])
         self._report, tables, y = report, data.tables, data.log_ratios
         weights, nu, n_variables = data.weigh(formula)
         size = y.shape[-1]

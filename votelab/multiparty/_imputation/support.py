@@ -4,8 +4,8 @@ import numpy as np
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import dependent_columns, solver
-from votelab._tables.options import some
+from votelab._core.notes import some
+from votelab._core.numerics import dependent_columns, solver
 from votelab.multiparty._imputation.ecme import Problem
 from votelab.multiparty._imputation.gaps import Gaps, Model
 from votelab.multiparty._model import start

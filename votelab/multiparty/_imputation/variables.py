@@ -7,9 +7,9 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, unique_rows
 from votelab._core.errors import InputError
-from votelab._core.linear import dependent_columns, rebased, steady_basis
-from votelab._tables.design import check_dates, covariates
-from votelab._tables.formula import factor_variables, parse_formula, variables_of
+from votelab._core.formulas import factor_variables, parse_formula, variables_of
+from votelab._core.numerics import dependent_columns, rebased, steady_basis
+from votelab._io.design import check_dates, covariates
 from votelab.multiparty._model import start
 from votelab.multiparty._model.absence import Absences
 from votelab.multiparty._model.districts import AMONG_FULL, Districts
@@ -48,7 +48,7 @@ class Variables:
         for name in self.incomplete:
             if not pd.api.types.is_numeric_dtype(frame[name]):
                 remedy = "Give missing categories a label of their own."
-                sheet.refuse(frame[name].isna(), name, f"only numbers can be imputed. {remedy}")
+                sheet.validate(frame[name].notna(), name, f"only numbers can be imputed. {remedy}")
             if frame[name].nunique() < 2:
                 raise InputError(f"{name!r} has fewer than two distinct values. Leave it out.")
             for term in (term for text in texts for term in parse_formula(text)):

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from votelab._core.errors import InputError, check_choice
-from votelab._tables.options import some
+from votelab._core.notes import some
 from votelab.multiparty._model.districts import Districts
 
 Absence: TypeAlias = str | Mapping[str, str]

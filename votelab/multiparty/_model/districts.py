@@ -9,13 +9,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError
-from votelab._tables.columns import check_separators, read_numbers
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import KEEP_TOTALS, Sheet
+from votelab._core.errors import InputError, as_list
+from votelab._io.districts import read_votes
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 
 MAX_PARTIES = 40
-MAX_DISTRICTS = 200_000
 AMONG_FULL = ", among the districts where every party stood"
 
 
@@ -75,29 +74,9 @@ class Parties:
 
 class Districts:
     def __init__(self, sheet: Sheet, parties: Parties, others: Sequence[str] = ()) -> None:
-        others = [others] if isinstance(others, str) else list(others)
-        if len(sheet) > MAX_DISTRICTS:
-            raise InputError(f"{sheet.source}: the limit is {MAX_DISTRICTS:,} districts.")
-        if both := [name for name in others if name in parties.names]:
-            raise InputError(f"{both[0]!r} is in both parties= and others=. Keep it in one.")
-        columns = [*parties.names, *others]
-        votes = np.nan_to_num(read_numbers(sheet, columns, "shares"))
-        votes = votes[sheet.leave_out_totals(votes)]
-        if votes.sum(axis=1).max() > 110:  # not percentages
-            check_separators(sheet, votes, columns)
-        for name, column in zip(columns, votes.T, strict=True):
-            sheet.refuse(column < 0, name, "the vote is negative. Write 0 if the party was absent.")
-        votes, left_out = np.split(votes, [len(parties.names)], axis=1)
+        others = as_list(others)
+        votes, left_out = read_votes(sheet, parties.names, others)
         totals = votes.sum(axis=1)
-        sheet.refuse(totals == 0, None, f"none of {parties.names} has any votes. Remove the row.")
-        summed = np.isclose(2 * votes, totals[:, None], rtol=1e-3).all(axis=0)
-        if summed.any() and len(parties.names) > 2 and len(votes) > 3:
-            name = parties.names[summed.argmax()]
-            note = f"Column {name!r} is the sum of the others. If it is a total, it is no party."
-            sheet.log.add(note, doubt=True)
-        if called := sheet.called_total(besides=columns):
-            note = f"Kept as districts, but named like totals: {sheet.describe(called)}."
-            sheet.log.add(f"{note} Remove any that is one. If none is, {KEEP_TOTALS}", doubt=True)
         self.sheet, self.parties = sheet, parties
         self.shares, self.stood = votes / totals[:, None], votes > 0
         self.full = np.asarray(self.stood.all(axis=1))
@@ -109,20 +88,7 @@ class Districts:
         absences = ", ".join(f"{name} {count:,}" for name, count in counts if count)
         absent = [f"Districts where a party did not stand: {absences}."] if absences else []
         roles = {"parties": self.parties.names, "covariates": list(covariates)}
-        return [*absent, self._left_out, *self.sheet.account(roles)]
-
-
-def standing(sheet: Sheet, names: list[str]) -> np.ndarray:
-    """Which of these parties stand in each new row: any with a number above zero."""
-    if missing := [name for name in names if not sheet.has(name)]:
-        raise InputError(
-            f"To tell who stands, the new rows need a column for each party, and lack {missing}. "
-            "Give votes, or 1 where it stands and 0 where not. Or pass as_contested=False."
-        )
-    votes = np.nan_to_num(read_numbers(sheet, names, "shares"))
-    for name, column in zip(names, votes.T, strict=True):
-        sheet.refuse(column < 0, name, "the vote is negative. Write 0 if the party is absent.")
-    return votes > 0
+        return [*absent, self._left_out, *self.sheet.provenance(roles)]
 
 
 def _left_out(votes: Floats, others: Floats, names: list[str]) -> str:

@@ -9,9 +9,9 @@ from scipy.linalg import block_diag
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import rebased
-from votelab._tables.design import Design
-from votelab._tables.sheet import NewRows, Sheet
+from votelab._core.numerics import rebased
+from votelab._io.design import Design
+from votelab._io.sheet import NewRows, Sheet
 from votelab.multiparty._model.districts import Parties
 
 Formulas: TypeAlias = str | Mapping[str, str]

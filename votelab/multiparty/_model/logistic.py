@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 from votelab.multiparty._model import student
 from votelab.multiparty._model.districts import Districts, Parties
 
@@ -101,7 +101,7 @@ class LogisticT:
 
     def _distances(self, data: TableSource) -> tuple[Districts, Floats, Floats]:
         districts = Districts(Sheet.of(data), self._parties)
-        districts.sheet.refuse(~districts.full, None, "a party has no votes. Remove the row.")
+        districts.sheet.validate(districts.full, None, "a party has no votes. Remove the row.")
         residuals = districts.log_ratios - self._parties.log_ratios(self.centre.to_numpy())
         return districts, *student.distances(residuals, self.scatter.to_numpy())
 

@@ -13,11 +13,13 @@ from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
 from votelab._core.arrays import Floats, Seed, generator
-from votelab._core.errors import DataWarning, InputError, check_switch, check_whole, warn
+from votelab._core.errors import InputError, check_switch, check_whole
+from votelab._core.notes import Notes
 from votelab._core.results import Estimate
-from votelab._tables.sheet import NewRows, Sheet
+from votelab._io.districts import read_standing
+from votelab._io.sheet import NewRows, Sheet
 from votelab.multiparty._model import student
-from votelab.multiparty._model.districts import Districts, standing
+from votelab.multiparty._model.districts import Districts
 from votelab.multiparty._model.equations import Equations
 from votelab.multiparty._model.likelihood import means
 from votelab.multiparty._model.logistic import LogisticT
@@ -314,7 +316,7 @@ class Quantities(Estimate):
             won = pd.Series(np.bincount(first, minlength=len(self.parties)), self.parties)
         seats = Seats(pd.DataFrame(draws_won, columns=self.parties), won)
         for doubt in seats._doubts():
-            warn(doubt, DataWarning)
+            Notes().warn(doubt)
         return seats
 
     def _all(self, as_contested: bool) -> np.ndarray:
@@ -328,8 +330,8 @@ class Quantities(Estimate):
         if sheet is None:
             return _Rows(labels, versions, self._districts.stood | ~held)
         stands = np.ones((len(labels), len(held)), dtype=bool)
-        stands[:, held] = standing(sheet, list(compress(self.parties, held)))
-        sheet.refuse(~stands.any(axis=1), None, f"none of {self.parties} stands. Remove the row.")
+        stands[:, held] = read_standing(sheet, list(compress(self.parties, held)))
+        sheet.validate(stands.any(axis=1), None, f"none of {self.parties} stands. Remove the row.")
         return _Rows(labels, versions, stands)
 
     def _matrices(self, sheet: Sheet | None) -> tuple[pd.Index, list[list[Floats]]]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.linear import dependent_columns
-from votelab._tables.design import covariates
-from votelab._tables.formula import variables_of
+from votelab._core.formulas import variables_of
+from votelab._core.numerics import dependent_columns
+from votelab._io.design import covariates
 from votelab.multiparty._model.absence import Absences
 from votelab.multiparty._model.districts import AMONG_FULL, Districts, Parties
 from votelab.multiparty._model.equations import Equations, Formulas, formula_list

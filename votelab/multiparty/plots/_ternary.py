@@ -12,8 +12,8 @@ from scipy.stats import gaussian_kde
 
 from votelab import style
 from votelab._core.errors import InputError, check_type
-from votelab._tables.files import TableSource
-from votelab._tables.sheet import Sheet
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
 from votelab.multiparty._model.districts import Districts, Parties
 from votelab.multiparty._model.logistic import LogisticT
 from votelab.multiparty._model.simulations import Simulations

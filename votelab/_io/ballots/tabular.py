@@ -1,0 +1,113 @@
+"""Ballots from a table: find its header and each column's role, then read the rows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError
+from votelab._io.ballots.by_candidate import read_by_candidate
+from votelab._io.ballots.by_rank import read_by_rank
+from votelab._io.ballots.candidate_columns import candidates_of, refuse_grid_of_marks
+from votelab._io.ballots.cleaning import Cleaner, Survey
+from votelab._io.ballots.columns import Columns, chosen_columns, find_columns, note_left_out
+from votelab._io.ballots.counts import doubt_counts, doubt_weights, read_counts, total_rows
+from votelab._io.ballots.header_rows import settle_header
+from votelab._io.ballots.names import code
+from votelab._io.ballots.roles import Roles, find_roles
+from votelab._io.ballots.rows import Papers, Reading, refuse_last_total
+from votelab._io.ballots.sample import Sample
+from votelab._io.ballots.survey import read_covariates, read_weights
+from votelab._io.sheet import Sheet
+
+
+class Told(NamedTuple):
+    """The arguments of ``read`` that apply only to tables."""
+
+    layout: str | None
+    columns: Sequence[Any]
+    counts: Any
+    weights: Any
+    covariates: Sequence[Any]
+    candidates: Sequence[str] | None
+    unranked: set[str]
+
+
+def read_tabular(sheet: Sheet, told: Told, skipped: str) -> Cleaner:
+    doubts = settle_header(sheet)
+    refuse_grid_of_marks(sheet)
+    sample = Sample(sheet, told.unranked)
+    chosen = [sheet.position(name) for name in told.columns]
+    roles = find_roles(sample, chosen, told.counts, told.weights, told.covariates)
+    if chosen:
+        columns = chosen_columns(sample, told.layout, chosen)
+    else:
+        columns = find_columns(sample, told.layout, roles.taken, told.candidates is not None)
+        doubts += note_left_out(sample, [*columns.marks, *roles.taken])
+    if not columns.marks:
+        raise InputError(f"{sheet.source} has no columns of ranks or candidates. Pass columns=.")
+    refuse_last_total(sheet, told.candidates or ())
+    papers = Papers(sheet, columns.marks, columns.separator)
+    counts = _counts(sample, papers, roles, told)
+    weights = covariates = None
+    if roles.weights is not None:
+        weights = read_weights(sheet, sheet.headings[roles.weights], counts)
+        counts[weights == 0] = 0
+    if told.covariates:
+        covariates = read_covariates(sheet, told.covariates)
+    reading = _read_papers(papers, columns, told)
+    cleaner = Cleaner(reading.candidates, sheet.source, skipped)
+    for paper, count in enumerate(np.bincount(papers.of_row, counts).astype(np.int64).tolist()):
+        cleaner.add(reading.marks_of(paper), count)
+    # A row of no voters has no paper, though others may have cast the same one.
+    cleaner.add([], 0)
+    cleaner.paper_of_row = np.where(counts > 0, papers.of_row, len(papers.rows))
+    if weights is not None or covariates is not None:
+        cleaner.survey = Survey(counts.astype(np.int64), weights, covariates)
+    cleaner.account = _account(papers, columns, roles, int((counts > 0).sum()))
+    cleaner.notes = [*doubts, *columns.doubts, *roles.doubts, *reading.doubts]
+    return cleaner
+
+
+def _counts(sample: Sample, papers: Papers, roles: Roles, told: Told) -> Floats:
+    """Each row's voters. A column that proves to be no count loses its role."""
+    sheet = sample.sheet
+    if roles.counts is not None:
+        name = sheet.headings[roles.counts]
+        counts, keep = read_counts(sheet, name), True
+        if told.counts is None:
+            keep, doubts = doubt_counts(
+                papers, name, counts, sample.is_a_form or bool(told.covariates)
+            )
+            roles.doubts += doubts or doubt_weights(papers, name, counts)
+        if keep:
+            if sheet.options.totals:
+                counts[total_rows(papers, counts, told.candidates or ())] = 0
+            return counts
+        roles.counts = None
+    return np.ones(len(sheet))
+
+
+def _read_papers(papers: Papers, columns: Columns, told: Told) -> Reading:
+    unranked = {*told.unranked, *map(code, told.unranked)}
+    unranked |= {cell for cell in papers.cells if "." in cell and code(cell) in unranked}
+    if columns.layout == "ranks":
+        return read_by_rank(papers, told.candidates, unranked)
+    if told.candidates is not None:
+        raise InputError(
+            f"{papers.source} has one column a candidate. Choose and order them with columns=, "
+            "not candidates=."
+        )
+    return read_by_candidate(papers, candidates_of(papers.names), unranked)
+
+
+def _account(papers: Papers, columns: Columns, roles: Roles, used: int) -> list[str]:
+    names = papers.sheet.headings
+    found = {
+        "ranking" if columns.separator else columns.layout: papers.names,
+        "counts": None if roles.counts is None else names[roles.counts],
+        "weights": None if roles.weights is None else names[roles.weights],
+        "covariates": [names[i] for i in roles.covariates],
+    }
+    return list(papers.sheet.provenance({k: name for k, name in found.items() if name}, used))

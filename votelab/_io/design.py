@@ -1,0 +1,186 @@
+"""Design matrices from formulas, with errors that name the row or the column."""
+
+import re
+import warnings
+from collections.abc import Callable, Collection
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.errors import DataMismatchWarning, FormulaicError
+
+from votelab._core.arrays import Floats
+from votelab._core.errors import InputError
+from votelab._core.formulas import factor_variables, factors_of, hint, parse_formula, variables_of
+from votelab._core.numerics import dependent_columns, steady_basis
+from votelab._io.cells import label_key
+from votelab._io.columns import read_variable
+from votelab._io.labels import read_labels
+from votelab._io.numbers import read_numbers
+from votelab._io.sheet import Sheet
+
+MAX_COLUMNS = 500
+_FEW_DATES = 5  # so few are likely to be elections or waves, and meant as categories
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}-(0\d|1[012])|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
+    r"|\d\d?\.?[ -]?[^\W\d]{3,9}\.?[ -]?\d\d(\d\d)?|[^\W\d]{3,9}\.? \d\d?, \d{4}"
+    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[ -]\d{4})([ T]\d\d?:.*)?"
+)
+
+
+def covariates(sheet: Sheet, names: Collection[str], complete: bool = True) -> pd.DataFrame:
+    """Each column as numbers, or as a category with no unused levels."""
+    columns = {}
+    for name in names:
+        column = read_variable(sheet, name).reset_index(drop=True)
+        if complete:
+            sheet.validate(
+                column.notna(), name, "the value is missing. Fill it in, or remove the row."
+            )
+        if not pd.api.types.is_numeric_dtype(column):
+            kind = column.dtype if column.dtype == "category" else object
+            column = column.astype(kind).astype("category").cat.remove_unused_categories()
+        elif column.dtype not in (float, int):  # a narrow integer would overflow in a square
+            column = column.astype(
+                float if column.isna().any() or column.dtype.kind == "f" else int
+            )
+        columns[name] = column
+    return pd.DataFrame(columns, pd.RangeIndex(len(sheet)), copy=False)
+
+
+def check_dates(sheet: Sheet, name: str, column: pd.Series) -> None:
+    """A date would become one dummy for each day, where a trend is more likely meant."""
+    if column.dtype != "category" or sheet.column(name).dtype == "category":
+        return
+    values = column.cat.categories
+    kinds = (date, timedelta, pd.Period, np.datetime64)
+    if len(values) and all(isinstance(v, kinds) or _DATE.fullmatch(str(v)) for v in values[:100]):
+        message = (
+            f"{sheet.where(0, name)}: {str(column.iloc[0])!r} is a date or a time. For a trend, "
+            f"make a column of numbers, such as years since the first. For a dummy for each of "
+            f"its {len(values):,} values, write C({name})."
+        )
+        if len(values) > _FEW_DATES:
+            raise InputError(message)
+        sheet.notes.warn(f"{message} That is how it was read.")
+
+
+def _extremes(frame: pd.DataFrame) -> list[int]:
+    """The rows that hold each column's least and greatest value."""
+    rows = set[int]()
+    for _, column in frame.items():
+        values = column.cat.codes if column.dtype == "category" else column
+        rows |= {int(values.argmin()), int(values.argmax())}
+    return sorted(rows)
+
+
+class Design:
+    """A formula's columns, and the means to build the same columns for new rows."""
+
+    def __init__(self, formula: str, sheet: Sheet, frame: pd.DataFrame | None = None) -> None:
+        self.formula, self.variables = formula, variables_of(formula, sheet)
+        frame = covariates(sheet, self.variables) if frame is None else frame[self.variables]
+        self._kinds = frame.dtypes
+        self._coded, self._multiplied = set[str](), set[str]()
+        for factor in factors_of(formula):
+            if re.search(r"\bC\(", factor.expr):
+                self._coded |= factor_variables(factor, sheet)
+            elif "*" in factor.expr and not re.search("[&|~]", factor.expr):
+                self._multiplied |= factor_variables(factor, sheet)
+        for name in frame:
+            if name not in self._coded:
+                check_dates(sheet, name, frame[name])
+            coded = frame[name].dtype == "category" or name in self._coded
+            if coded and (levels := frame[name].nunique()) > MAX_COLUMNS:
+                raise InputError(f"{name!r} has {levels:,} categories; the limit is {MAX_COLUMNS}.")
+        table = self._build(parse_formula(formula).get_model_matrix, frame, sheet)
+        self.names, self._spec = [str(name) for name in table.columns], table.model_spec
+        self.matrix = self._finite(table, sheet)
+        for term, _, columns in self._spec.structure:
+            if not columns:
+                raise InputError(
+                    f"In {formula!r}, {term} has only one value, or adds nothing to the terms "
+                    "before it. Remove it."
+                )
+        if not 0 < len(self.names) <= MAX_COLUMNS:
+            raise InputError(f"The formula {formula!r} must make 1 to {MAX_COLUMNS} columns.")
+        frame = frame.reset_index(drop=True)
+        self._check_alone(frame.iloc[[0, -1]], sheet)
+        # A split at the median may show only at the extremes. Its fit is right, so that check
+        # can wait for the first new rows.
+        self._unchecked = frame.iloc[_extremes(frame)]
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Models are fitted to ``matrix @ basis``, and report ``basis @`` their coefficients."""
+        return steady_basis(self.matrix)
+
+    def apply(self, sheet: Sheet) -> Floats:
+        """Read each column as the kind that it was in the fit."""
+        frame = pd.DataFrame(index=pd.RangeIndex(len(sheet)))
+        for name, kind in self._kinds.items():
+            if kind == "category":
+                position = {label_key(level): k for k, level in enumerate(kind.categories)}
+                codes = (
+                    read_labels(sheet, name)
+                    .astype(object)
+                    .map(label_key)
+                    .map(position)
+                    .to_numpy(float)
+                )
+                sheet.validate(
+                    ~np.isnan(codes), name, f"it must be one of {list(kind.categories)}."
+                )
+                frame[name] = pd.Categorical.from_codes(codes.astype(int), dtype=kind)
+            else:
+                column = covariates(sheet, [name])[name]
+                frame[name] = (
+                    read_numbers(sheet, [name])[:, 0] if column.dtype == "category" else column
+                )
+        matrix = self._finite(self._build(self._spec.get_model_matrix, frame, sheet), sheet)
+        if not np.array_equal(matrix, self.matrix):
+            self._check_alone(self._unchecked, sheet)
+            self._unchecked = self._unchecked.iloc[:0]
+        return matrix
+
+    def check_rank(self, rows: Any = slice(None), among: str = "", remedy: str = "") -> None:
+        if found := dependent_columns(self.matrix[rows]):
+            raise InputError(
+                f"{self.names[found[0]]!r} is constant, or collinear with the columns before it"
+                f"{among}. Remove it from the formula {self.formula!r}, or merge categories."
+                + remedy
+            )
+
+    def _check_alone(self, rows: pd.DataFrame, sheet: Sheet) -> None:
+        """Each of these rows, labelled by position, must get the same values without the others."""
+        for k, position in enumerate(rows.index) if "(" in self.formula else ():
+            alone = self._build(self._spec.get_model_matrix, rows.iloc[[k]], sheet)
+            if not np.allclose(alone, self.matrix[position]):
+                raise InputError(
+                    f"In {self.formula!r}, one row's value depends on the other rows, so "
+                    "predictions would be wrong. Use center(x) or scale(x), or make the column "
+                    "beforehand."
+                )
+
+    def _build(self, make: Callable[..., Any], frame: pd.DataFrame, sheet: Sheet) -> Any:
+        # Whole numbers would wrap round in silence once a product passes 2**63.
+        whole = [n for n in self._multiplied - self._coded if frame[n].dtype == int]
+        frame = frame.astype(dict.fromkeys(whole, float))
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("error", DataMismatchWarning)
+                return make(frame, na_action="ignore")
+        except (FormulaicError, DataMismatchWarning, TypeError, ValueError) as error:
+            raise InputError(
+                f"The formula {self.formula!r} cannot be applied to {sheet.source}: {error}"
+                + hint(self.formula)
+            ) from None
+
+    def _finite(self, table: pd.DataFrame, sheet: Sheet) -> Floats:
+        matrix = table.to_numpy(dtype=float)
+        for name, column in zip(table.columns, matrix.T, strict=True):
+            sheet.validate(np.isfinite(column), name, "the formula gives no finite value.")
+            sheet.validate(np.abs(column) <= 1e100, name, "the value is too large. Correct it.")
+        return matrix

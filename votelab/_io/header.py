@@ -1,0 +1,213 @@
+"""Finding the table among a file's rows: titles above it, its header, and notes below it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.errors import InputError
+from votelab._core.notes import Notes, some
+from votelab._io.cells import MARK, cell_text, is_number, is_word, parse
+from votelab._io.files import Options, check_size
+
+Row: TypeAlias = list[Any]
+_SAMPLE, _MOST_TITLES, _WIDEST = 60, 25, 200
+_NOTE = re.compile(rf"{MARK}+ ?\S|\w+( \w+)?: \S")
+
+
+def tabulate(
+    rows: Iterator[tuple[int, Row]], height: int, source: str, options: Options, notes: Notes
+) -> pd.DataFrame:
+    """A frame of the numbered rows below the header, of which there are at most ``height``."""
+    top, filled = [], dict[int, Row]()
+    for number, row in rows:
+        if number > (options.header or 0) - (options.header is True) and (filled or any(row)):
+            top.append((number, row))
+            filled |= {number: row} if any(row) else {}
+            if len(filled) == _SAMPLE:
+                break
+    if not filled:
+        raise InputError(f"{source} is empty{' below that header' * bool(options.header)}.")
+    check_size(1, max(map(len, filled.values())), source)
+    first = _first_ballot(filled, notes) if options.voters and options.header is None else 0
+    if first or options.header is False:
+        top += rows if first else ()  # the longest ballot may come last
+        at, width = max(first - 1, 0), max(len(row) for _, row in top)
+        check_size(height, width, source)
+        columns = [f"column {j + 1}" for j in range(width)]
+    else:
+        at = min(filled) if options.header is not None else _guess(filled, options, notes)
+        columns = [cell_text(cell) for cell in filled[at]]
+    width, named = len(columns), _reach(columns)
+    check_size(height, width, source)
+    heading = not all(cell.isdecimal() or len(cell) < 2 for cell in columns)
+    cells, labels, short = [], [], []
+    for number, row in chain((pair for pair in top if pair[0] > at), rows):
+        if len(row) != width:
+            if any(row[width:]):
+                raise InputError(
+                    f"{source}, row {number}: {len(row)} cells, but the header (row {at}) has "
+                    f"{width}. Quote any cell that holds the delimiter. If the header is another "
+                    "row, give votelab.read_table the number of rows above it as header=."
+                )
+            short += [number] * (len(row) < named and any(row))
+            row = row[:width] + [""] * (width - len(row))
+        if row == columns and heading:
+            raise InputError(f"{source}, row {number} repeats the header. Remove it.")
+        cells += row
+        labels.append(number)
+    grid = np.array(cells, dtype=object).reshape(-1, width)
+    used = [j for j, name in enumerate(columns) if name or (grid[:, j] != "").any()]
+    frame = pd.DataFrame(grid, np.array(labels, dtype=int), columns, dtype=object, copy=False)
+    frame = _without_notes(frame if len(used) == width else frame.iloc[:, used], options, notes)
+    if len(frame) > 2 and not options.voters and frame.index[-1] in short[:1]:
+        notes.warn(f"Row {short[0]}, the last, has too few cells. Is the file cut short?")
+    return frame
+
+
+def _reach(row: Row) -> int:
+    return max((j + 1 for j, cell in enumerate(row) if cell != ""), default=0)
+
+
+def _size(row: Row) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def _first_ballot(filled: dict[int, Row], notes: Notes) -> int:
+    """The row at which a table of ballots starts, if it has no header; otherwise 0."""
+    rows = {number: row[:_WIDEST] for number, row in filled.items()}
+    for number, row in rows.items():
+        if is_ballot(row, [other for n, other in rows.items() if n > number]):
+            notes.add(f"There is no header, so row {number} was read as a ballot.")
+            for title in (n for n in rows if n < number):
+                notes.warn(f"Row {title}, above the ballots, was read as a title.")
+            return number
+        if _reach(row) > 1 or all(_reach(other) < 2 for other in rows.values()):
+            break
+    return 0
+
+
+def _guess(filled: dict[int, Row], options: Options, notes: Notes) -> int:
+    """From the first row that spans two cells, move down while a row is more like a header."""
+    rows = {number: row[:_WIDEST] for number, row in filled.items()}
+    numbers = list(rows)
+    at = next((n for n in numbers if _reach(rows[n]) > 1), numbers[0])
+    body = [rows[n] for n in numbers if n > at]
+    tally: Counter[int] = Counter()
+    for row in body[len(body) // 2 :]:
+        tally.update({j: is_number(cell) - is_word(cell) for j, cell in enumerate(row)})
+    numeric = [j for j, margin in tally.items() if margin > 0]
+    seen = Counter((j, cell) for row in body for j, cell in enumerate(row))
+
+    def over_numbers(row: Row, test: Any) -> bool:
+        return bool(numeric) and all(j < len(row) and test(row[j]) for j in numeric)
+
+    for above, number in pairwise(numbers[numbers.index(at) :][:_MOST_TITLES]):
+        title, row, gap = rows[at], rows[number], number > above + 1
+        # Names of columns differ from each other, and do not come again below.
+        fresh = all(seen[j, cell] == 1 for j, cell in enumerate(row) if cell != "")
+        fresh = fresh and len(set(row) - {""}) == _size(row) > 1
+        wider = _size(row) > _size(title)
+        # A survey's rows of headings are as wide as each other, and its reader wants them all.
+        level = options.voters and len(title) == len(row) and not gap
+        full = _size(title) == len(title)
+        if level and full and header_goes_on(title, row, rows.get(number + 1, [])):
+            break
+        if level and spans_questions(title, [rows[n] for n in numbers if n > number]):
+            break
+        if fresh and over_numbers(row, is_word):
+            better = wider or gap or len(numeric) > 1 or not over_numbers(title, is_word)
+        elif over_numbers(row, is_number):  # data, unless years or numbers name the columns
+            if not (gap and _reach(row) > len(title) and _in_order(row)):
+                break
+            better = True
+        else:
+            better = fresh and (wider and _reach(row) > _reach(title))
+            better |= fresh and not numeric and names_ranks(row) and not names_ranks(title)
+        at = number if better else at
+    titles = [n for n in numbers if n < at]
+    rivals = [n for n in titles if over_numbers(rows[n], is_word) and n + 1 in rows]
+    for n in titles:
+        remedy = f" If it is the header, pass header={n - 1} to votelab.read_table." * (n in rivals)
+        note = f"Row {n}, above the header, was read as a title.{remedy}"
+        notes.warn(note, quiet=not (options.voters or n in rivals))
+    over = [rows[at][j] for j in numeric if j < len(rows[at])]
+    if not any(map(is_word, over)) and not _in_order(over):
+        notes.warn(
+            f"Row {at} was read as the header, but looks like data. Pass header=False to "
+            f"votelab.read_table if there is none, or header={at - 1} if it is right.",
+            quiet=options.voters,
+        )
+    return at
+
+
+def _in_order(row: Row) -> bool:
+    values = [parse(str(cell), ".") or 0 for cell in row if is_number(cell)]
+    return all(a < b for a, b in pairwise(values)) and all(v % 1 == 0 for v in values)
+
+
+def _without_notes(frame: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+    """Leave out last rows such as "[b] Includes the Speaker" and "Source: the ministry"."""
+    rows, end = list[int](), len(frame)
+    for position in range(len(frame) - 1, max(0, len(frame) - _SAMPLE), -1):
+        first, *rest = row = frame.iloc[position].tolist()
+        if any(row):
+            marked = isinstance(first, str) and _NOTE.match(first) and not all(rest)
+            if not marked or sum(map(is_number, rest)) > 1 or (frame == first).sum().sum() > 1:
+                break
+            rows, end = [int(frame.index[position]), *rows], position
+    if rows:
+        doubt = options.voters or any(_size(frame.loc[n].tolist()) > 1 for n in rows)
+        notes.warn(
+            f"Rows below the table, read as notes and left out: {some(rows)}.", quiet=not doubt
+        )
+    return frame.iloc[:end]
+
+
+_NUMBERED = re.compile(r"\d|\b(first|second|third)\b", re.IGNORECASE)
+
+
+def is_ballot(row: Row, below: list[Row], share: float = 0.5) -> bool:
+    """A ``share`` of its words are names that others chose too, and none heads ranks or numbers."""
+    others = [other for other in below if other != row]  # a header may be repeated
+    names = _words(row)
+    again = names & set().union(*map(_words, others))
+    if not again or len(again) < share * len(names) or names_ranks(row):
+        return False
+    for j, cell in enumerate(row):
+        column = [str(other[j]) for other in others if j < len(other) and other[j] != ""]
+        numbered = 2 * len(list(filter(_NUMBERED.search, column))) > len(column)
+        if numbered and is_word(cell) and not _NUMBERED.search(cell):
+            return False
+    return True
+
+
+def _words(row: Row) -> set[str]:
+    """One cell may list several, as "Ann > Bob" does."""
+    cells = [cell for cell in row if isinstance(cell, str) and not cell.startswith("Unnamed: ")]
+    parts = re.split("[>;]", ";".join(cells).casefold())
+    return {part.strip() for part in parts if re.search(r"[^\W\d]", part)}
+
+
+def header_goes_on(header: Row, row: Row, below: Row) -> bool:
+    """Whether the row under a full header holds its questions, or a first ballot's ranks."""
+    exported = any(str(cell).startswith('{"') for cell in [*row, *below])
+    questions = sum(bool(re.search(r"\[| - ", str(cell))) for cell in [*header, *row]) > 1
+    return exported or questions or names_ranks(header)
+
+
+def spans_questions(header: Row, ballots: list[Row]) -> bool:
+    """Under "Mayor,,Council,", unlike a title, each cell's columns have their own first choice."""
+    starts = [j for j, cell in enumerate(header) if cell != ""]
+    spans = [slice(a, b) for a, b in pairwise([*starts, len(header)]) if b - a > 1]
+    answers = [set(map(cell_text, ballot[span])) - {""} for ballot in ballots for span in spans]
+    return len(spans) > 1 and any(answers) and all("1" in marks for marks in answers if marks)
+
+
+def names_ranks(row: Row) -> bool:
+    """With no numbers below it, only its wording tells a header from a title as wide."""
+    return sum(bool(re.search("rank|choice|pref", str(cell), re.IGNORECASE)) for cell in row) > 1

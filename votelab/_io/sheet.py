@@ -1,0 +1,259 @@
+"""A user's table: where its rows and columns are, and which rows are left out."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from votelab._core.arrays import Floats, Ints
+from votelab._core.errors import InputError
+from votelab._core.notes import Notes, some
+from votelab._io.cells import cell_text, is_word, parse, without_footnotes
+from votelab._io.files import File, Options, TableSource, decode, load
+from votelab._io.formats import DELIMITERS, read_delimited, read_excel, read_r, read_stata
+from votelab._io.totals import WORDS, find_totals
+
+NewRows: TypeAlias = TableSource | Mapping[str, Any] | pd.Series | None
+TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+KEEP_TOTALS = "votelab.read_table(totals=False) keeps every row."
+INDEX = "(index)"
+
+
+class Sheet:
+    """A DataFrame is used as it is. A file's cells stay text until a column is asked for."""
+
+    def __init__(
+        self,
+        source: TableSource | File,
+        encoding: str | None = None,
+        options: Options | None = None,
+    ) -> None:
+        self.options = replace(options or Options(), encoding=encoding)
+        self.notes, self.delimiter = Notes(), ""
+        self.codes: dict[str, pd.Series] = {}  # behind Stata's value labels
+        self.dashes: list[str] = []  # columns whose only gaps were dashes in the file
+        self.marks: Counter[str] | None = None  # how points and commas are used, once that is asked
+        self.as_text = False
+        if isinstance(source, pd.DataFrame):
+            self.source, self.frame = "The table", source
+            self._recall(source.attrs.get("votelab", {}))
+        else:
+            file = source if isinstance(source, File) else load(source, self.options.sheet)
+            self.source, self.frame = file.name, self._read(file)
+        self.names = [cell_text(name) for name in self.frame.columns.tolist()]
+        self.aliases: list[list[str]] = []  # other header rows, which can name a column too
+        self.n_rows = len(self.frame)
+        if self.as_text and not self.options.voters:
+            filled = (self.frame.to_numpy() != "").any(axis=1)
+            if not filled.all():
+                self.notes.add(f"Empty rows, left out: {(~filled).sum():,}.")
+                self.frame = self.frame[filled]
+        if not len(self.frame):
+            rows = "ballots" if self.options.voters else "rows"
+            raise InputError(f"{self.source} has a header but no {rows}.")
+
+    @classmethod
+    def of(cls, source: TableSource, encoding: str | None = None) -> Self:
+        """A table for a model: a last row that calls itself a total is left out."""
+        sheet = cls(source, encoding)
+        if sheet.options.totals and len(sheet) > 1 and sheet._ends_in_total():
+            sheet._leave_out([len(sheet) - 1])
+        return sheet
+
+    @classmethod
+    def of_new(cls, new: NewRows) -> Self:
+        """Covariates to predict for: a table, or a dict of values or lists."""
+        if isinstance(new, Mapping | pd.Series):
+            several = any(np.ndim(value) for _, value in new.items())
+            try:
+                return cls(pd.DataFrame(dict(new), index=None if several else [0]))
+            except ValueError as error:
+                raise InputError(f"The new values do not make a table: {error}") from None
+        return cls.of(new)
+
+    def _recall(self, earlier: Mapping[str, Any]) -> None:
+        """Take up what ``read_table`` was told about this table, and what it guessed."""
+        self.notes.extend(earlier.get("notes", []))
+        self.dashes += earlier.get("dashes", [])
+        unset = Options()
+        told = {
+            k: v
+            for k, v in earlier.get("told", {}).items()
+            if getattr(self.options, k) == getattr(unset, k)
+        }
+        self.options = replace(self.options, **told)
+
+    def _read(self, file: File) -> pd.DataFrame:
+        kind, content, options = file.format, file.content, self.options
+        self.as_text = kind in ("text", "Excel")
+        if file.part is not None and kind in ("text", "Stata"):
+            raise InputError(f"{file.name} holds one table, so it has no sheet {file.part!r}.")
+        if options.header is not None and not self.as_text:
+            raise InputError(f"{file.name} names its own columns. Leave out header=.")
+        if kind == "text":
+            text = decode(file, options.encoding, self.notes)
+            frame, self.delimiter = read_delimited(text, file.name, options, self.notes)
+            return frame
+        if isinstance(content, str):
+            raise InputError(f"{file.name} is not text. Open it with 'rb', or pass its path.")
+        if kind == "Excel":
+            return read_excel(file, content, options, self.notes)
+        if kind == "R":
+            return read_r(file, content, options.encoding)
+        frame, self.codes = read_stata(file, content, self.notes)
+        for table in (frame, *self.codes.values()):
+            table.index += 1  # as Stata numbers them
+        return frame
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def index_names(self) -> list[str]:
+        """Levels of the index that can serve as columns. One of names needs no name itself."""
+        index = self.frame.index
+        if index.names == [None]:
+            return [INDEX] if is_word(index[0]) else []
+        return [cell_text(name) for name in index.names]
+
+    @property
+    def headings(self) -> list[str]:
+        return [*self.names, *self.index_names]
+
+    def _matches(self, name: Any) -> list[int]:
+        """Positions among the columns and then the index, by ever looser likeness."""
+        wanted = cell_text(name)
+        rows = [
+            (0, self.names),
+            (len(self.names), self.index_names),
+            *((0, a) for a in self.aliases),
+        ]
+        for key in (str, str.casefold, lambda x: without_footnotes(x).casefold()):
+            for first, names in rows:
+                if found := [i for i, x in enumerate(names, first) if key(x) == key(wanted)]:
+                    return found
+        return []
+
+    def __contains__(self, name: Any) -> bool:
+        return bool(self._matches(name))
+
+    def position(self, name: Any) -> int:
+        if len(found := self._matches(name)) != 1:
+            problem = "more than one column" if found else "no column"
+            known = f"Its columns: [{some(self.names, 40)}]."
+            hint = " If they are wrong, see votelab.read_table(header=, delimiter=)." * self.as_text
+            raise InputError(f"{self.source} has {problem} {name!r}. {known}{hint}")
+        return found[0]
+
+    def at(self, position: int) -> pd.Series:
+        if position < len(self.names):
+            return self.frame.iloc[:, position]
+        index, level = self.frame.index, position - len(self.names)
+        return pd.Series(index.get_level_values(level), index, name=self.index_names[level])
+
+    def column(self, name: Any) -> pd.Series:
+        return self.at(self.position(name))
+
+    def labels_of(self, rows: Sequence[int]) -> list[Any]:
+        return self.frame.index[list(rows)].tolist()
+
+    def where(self, row: int, name: Any = None) -> str:
+        column = "" if name is None else f", column {name!r}"
+        return f"{self.source}, row {self.labels_of([row])[0]}{column}"
+
+    def validate(self, valid: ArrayLike, name: Any, problem: str) -> None:
+        """Raise an InputError that names the first row, if any, that is not ``valid``."""
+        if len(rows := np.flatnonzero(np.logical_not(valid))):
+            more = f" The same goes for {len(rows) - 1:,} more." if len(rows) > 1 else ""
+            raise InputError(f"{self.where(rows[0], name)}: {problem}{more}")
+
+    def provenance(self, roles: Mapping[str, Any], used: int | None = None) -> Notes:
+        """What was understood: the rows used, the column or columns in each role, and the notes."""
+        parts = []
+        for role, names in roles.items():
+            if names is not None and (names := names if isinstance(names, list) else [names]):
+                found = [cell_text(self.column(name).name) for name in names[:8]]
+                parts.append(f"{role} = {some([*found, *names[8:]], 8 if len(names) <= 8 else 3)}")
+        source = re.sub("^The ", "the ", self.source)
+        if self.delimiter:
+            source += f", split at {DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
+        used = len(self) if used is None else used
+        line = f"Rows used: {used:,} of {self.n_rows:,} in {source}."
+        notes = Notes([f"{line} Columns: {'; '.join(parts)}." if parts else line])
+        notes.extend(self.notes)
+        return notes
+
+    def leave_out_totals(
+        self, values: Floats, groups: Ints | None = None, majorities: bool = False
+    ) -> np.ndarray:
+        """Drop rows whose ``values`` are sums of their neighbours'. Return which rows stay."""
+        stay = np.ones(len(self), dtype=bool)
+        if self.options.totals:
+            divisions = self._divisions() if groups is None else [groups]
+            totals, doubts = find_totals(values, divisions, self.is_called_total, majorities)
+            if doubts:
+                self.notes.warn(
+                    f"Kept, but at or near the sum of other rows: {self.describe(doubts)}. Remove "
+                    f"any that is a total. If none is, {KEEP_TOTALS}"
+                )
+            if totals:
+                stay[totals] = False
+                self._leave_out(totals)
+        return stay
+
+    def _divisions(self) -> list[Ints]:
+        """The whole table, and the groups that each column of repeated names makes of it."""
+        found: list[Ints] = [np.zeros(len(self), dtype=int)]
+        for position in range(min(len(self.headings), 20)):
+            column = self.at(position)
+            if is_word(column.iloc[len(self) // 2]):
+                codes = pd.factorize(column.astype(str))[0] + 1
+                found += [codes] if 1 < codes.max() <= len(self) / 4 else []
+        return found
+
+    def describe(self, rows: Sequence[int]) -> str:
+        """Rows by number, each with the first word in it."""
+        shown = []
+        for row, label in zip(rows, self.labels_of(rows[:10]), strict=False):
+            words = [cell for cell in self.frame.iloc[row].tolist() if is_word(cell)]
+            shown.append(f"row {label} ({words[0]!r})" if words else f"row {label}")
+        return ", ".join(shown) + f" and {len(rows) - 10:,} more" * (len(rows) > 10)
+
+    def _leave_out(self, rows: list[int]) -> None:
+        each = "each as" if len(rows) > 1 else "as"
+        self.notes.warn(f"Left out, {each} a row of totals: {self.describe(rows)}. {KEEP_TOTALS}")
+        self.frame = self.frame[~np.isin(np.arange(len(self)), rows)]
+
+    def _cells(self, row: int) -> list[Any]:
+        return [self.frame.index[row], *self.frame.iloc[row].tolist()]
+
+    def called_total(self, besides: Sequence[Any]) -> list[int]:
+        """Rows with a word for a total in them. Among percentages, no sum gives these away."""
+        called, skip = np.zeros(len(self), dtype=bool), set(map(self.position, besides))
+        for position in set(range(len(self.headings))) - skip if self.options.totals else ():
+            column = self.at(position)
+            if not pd.api.types.is_numeric_dtype(column):
+                names = {cell for cell in column.tolist() if isinstance(cell, str)}
+                if len(names) > 3 and (found := list(filter(WORDS.search, names))):
+                    called |= column.isin(found).to_numpy()
+        return np.flatnonzero(called).tolist()
+
+    def is_called_total(self, row: int) -> bool:
+        return any(isinstance(cell, str) and WORDS.search(cell) for cell in self._cells(row))
+
+    def _ends_in_total(self) -> bool:
+        """By its name, unless its counts are smaller than those above it."""
+        last, above = self._cells(-1), self._cells(-2)
+        words = [cell.strip() for cell in last if isinstance(cell, str) and cell]
+        if not words or not TOTAL.fullmatch(words[0]):
+            return False
+        pairs = [[parse(str(cell), ".") or 0 for cell in row[1:]] for row in (last, above)]
+        ours, theirs = np.nan_to_num(pairs)
+        return bool(
+            (ours > theirs).any() or not ((ours > 0) & (ours < theirs) & (theirs > 100)).any()
+        )
