@@ -5,14 +5,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from math import floor, isfinite, isnan, log10
+from typing import Self
 
+import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
+from votelab._core.arrays import Floats
 from votelab._core.errors import ConvergenceWarning, check_probability
 from votelab._core.notes import Notes
 
-# Summaries hold their numbers as text, so a column is judged by how it reads.
+# Numbers are shown as text, so a column is judged by how it reads.
 # book/_static/votelab.js applies the same rule to every other table on the site.
 _NOT_WORDS = re.compile(r"\de[-+]?\d|\b(nan|inf|none|na)\b", re.I)
 _LETTER = re.compile(r"[^\W\d_]")
@@ -29,7 +33,7 @@ class Summary:
 
     def __repr__(self) -> str:
         blocks = ["\n".join([self.title, *(f"  {k}: {v}" for k, v in self.facts.items())])]
-        blocks += [f"{name}\n{table.to_string()}" for name, table in self.tables.items()]
+        blocks += [f"{name}\n{_shown(table).to_string()}" for name, table in self.tables.items()]
         return "\n\n".join([*blocks, *self.notes])
 
     def _repr_html_(self) -> str:
@@ -38,10 +42,31 @@ class Summary:
         for name, table in self.tables.items():
             parts.append(
                 f'<p style="margin:.8em 0 0"><i>{escape(name)}</i></p>'
-                f'<div style="overflow-x:auto;white-space:nowrap">{aligned_html(table)}</div>'
+                '<div style="overflow-x:auto;white-space:nowrap">'
+                f"{aligned_html(_shown(table))}</div>"
             )
         parts += [f"<p><small>{escape(note)}</small></p>" for note in self.notes]
         return as_plain_html("".join(parts))
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """Write a number to ``digits`` decimals, or to as many more as show that many digits."""
+    size = abs(value)
+    if size == 0 or not isfinite(size):
+        return f"{value:z.0f}"
+    if not 1e-4 <= size < 1e12:
+        return f"{value:.{max(digits - 1, 0)}e}"
+    decimals = min(digits, 1) if size >= 100 else max(digits, digits - 1 - floor(log10(size)))
+    return f"{value:,.{decimals}f}"
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    def text(value: object) -> object:
+        if isinstance(value, float):
+            return "" if isnan(value) else significant(value)
+        return f"{value:,}" if type(value) is int else value
+
+    return table.astype(object).map(text)
 
 
 def aligned_html(table: pd.DataFrame, *, index: bool = True, missing: str = "NaN") -> str:
@@ -80,7 +105,9 @@ def as_plain_html(html: str) -> str:
 
 
 class Summarised(ABC):
-    """An object that displays as its summary."""
+    """An object that displays as its summary, and that warns from the notes that it prints."""
+
+    _notes: Notes
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -97,6 +124,16 @@ class Summarised(ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def _summary(
+        self, title: str, facts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]
+    ) -> Summary:
+        return Summary(title, facts, tables, list(self._notes))
+
+    def _warn(self) -> Self:
+        """Issue the warnings among the notes. A public function ends with this."""
+        self._notes.issue()
+        return self
 
     def _convergence_notes(self) -> list[str]:
         return []
@@ -120,9 +157,38 @@ class Estimate(Summarised):
         """The estimates, by name."""
 
     @property
-    @abstractmethod
+    def nobs(self) -> int:
+        """The number of observations."""
+        raise NotImplementedError
+
+    @property
+    def _covariance(self) -> Floats:
+        """The covariance matrix of ``params``."""
+        raise NotImplementedError
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each of ``params``. Those with no standard error hold NaN.
+        """
+        names = self.params.index
+        return pd.DataFrame(self._covariance, names, names, copy=True)
+
+    @property
     def bse(self) -> pd.Series:
         """Standard errors of ``params``."""
+        return pd.Series(np.sqrt(np.diag(self._covariance)), self.params.index)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-tailed p-values for the hypothesis that each of ``params`` is zero (Wald tests).
+
+        They mean little for a parameter that cannot be negative, such as a share or a scale.
+        """
+        return 2 * ndtr(-(self.params / self.bse).abs())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return an interval for each parameter.
@@ -145,10 +211,18 @@ class Estimate(Summarised):
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
         return self.params - z * self.bse, self.params + z * self.bse
 
-    def _estimates(self, digits: int = 3) -> pd.DataFrame:
+    def _estimates(self) -> pd.DataFrame:
         table = pd.DataFrame({"estimate": self.params, "std. error": self.bse})
-        limits = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
-        return table.join(limits).map(lambda value: f"{value:z.{digits}f}")
+        return table.join(self.conf_int().set_axis(["2.5%", "97.5%"], axis=1))
+
+    def _statistics(self) -> dict[str, float]:
+        """What an article prints under the estimates: variances, counts and measures of fit."""
+        return {"N": self.nobs, "Log-likelihood": self.loglik}
+
+    def _note_convergence(self) -> None:
+        if not self.converged:
+            note = "The fit did not converge: these values are not a maximum. Raise max_iter."
+            self._notes.add(note, ConvergenceWarning)
 
     def _convergence_notes(self) -> list[str]:
         if self.converged:

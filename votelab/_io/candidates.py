@@ -10,10 +10,10 @@ import pandas as pd
 
 from votelab._core.errors import InputError, as_list, check_switch
 from votelab._core.notes import some
-from votelab._io.cells import DASHES, MISSING_WORDS, cell_text, label_key
-from votelab._io.columns import typed
+from votelab._io.cells import DASHES, MISSING_WORDS, cell_text
+from votelab._io.columns import read_labels, typed
 from votelab._io.files import TableSource
-from votelab._io.labels import read_labels
+from votelab._io.labels import label_key
 from votelab._io.numbers import check_separators, distinct, read_numbers
 from votelab._io.sheet import KEEP_TOTALS, Sheet
 from votelab._io.totals import WORDS

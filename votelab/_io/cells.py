@@ -71,8 +71,3 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return sys.intern(str(value))
-
-
-def label_key(label: Any) -> str:
-    """Makes one label of 1, 1.0 and "1", and of "Yes" and " yes"."""
-    return " ".join(str(label).casefold().split()).removesuffix(".0").removesuffix(",0")

@@ -1,24 +1,163 @@
-"""Numbers or names? Deciding for a column whose role does not say."""
+"""Reading a sheet's columns as labels, as covariates, or as whatever they hold."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from votelab._core.arrays import Ints
 from votelab._core.errors import InputError
 from votelab._core.notes import some
 from votelab._io.cells import (
+    MISSING_WORDS,
     is_number,
     is_word,
 )
 from votelab._io.files import Options, TableSource
-from votelab._io.labels import read_labels
-from votelab._io.numbers import Cells, dashes_in, read_cells
+from votelab._io.labels import WHOLE_NUMBER, label_key
+from votelab._io.numbers import Cells, dashes_in, distinct, read_cells
 from votelab._io.sheet import Sheet
 
 _FEW_CODES = 5
+_PLAIN_NUMBER = re.compile(r"0|[1-9]\d{0,14}")
+_THREE_DIGITS = re.compile(r"\d+[.,]\d{3}")
+
+
+def read_labels(
+    sheet: Sheet, name: Any, required: bool = True, merge: bool = True, footnotes: bool = True
+) -> pd.Series:
+    """Return a column of names or identifiers, trimmed, with empty cells missing.
+
+    With ``merge``, spellings that have one key are one label. With ``footnotes``, a label may be
+    another with a footnote mark.
+    """
+    column = sheet.column(name)
+    if not pd.api.types.is_numeric_dtype(column):
+        codes, cells = distinct(column)
+        labels = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+        rows = np.bincount(codes + 1)[1:]
+        if merge:
+            labels = _merge_spellings(sheet, name, labels, rows)
+        if footnotes:
+            labels = _merge_footnoted(sheet, name, labels, rows, merge)
+        if sheet.as_text and all(_PLAIN_NUMBER.fullmatch(str(label)) for label in labels):
+            labels = list(map(int, labels))
+        if labels != cells or "" in labels:
+            read = pd.Series([*(None if x == "" else x for x in labels), None], dtype=object)
+            column = pd.Series(read.to_numpy()[codes], column.index, name=column.name)
+            column = column.infer_objects()
+    if required:
+        sheet.validate(column.notna(), name, "the cell is empty. Fill it, or remove the row.")
+    return column
+
+
+def _merge_spellings(sheet: Sheet, name: Any, labels: list[Any], rows: Ints) -> list[Any]:
+    """Write each label as it was first written, or plainly if it is a number or a date."""
+    keys = list(map(label_key, labels))
+    if len(set(keys)) == len(set(labels)):
+        return labels
+    spellings: dict[str, Counter[Any]] = defaultdict(Counter)
+    for key, label, count in zip(keys, labels, rows, strict=True):
+        spellings[key][label] += count
+    merged = {}
+    for key, counts in ((key, counts) for key, counts in spellings.items() if len(counts) > 1):
+        first, second, *_ = counts
+        if number := bool(re.fullmatch(r"[-\d]+", key)):
+            merged[key], done = key, "a label written two ways is one, as"
+        elif len(key) == 1 and 2 * min(counts.values()) > max(counts.values()):
+            done = "letters of both cases are common, so they were kept apart, as"
+        else:
+            merged[key] = first
+            done = "spellings that differ only in case or spacing were merged, such as"
+        note = f"Column {name!r}: {done} {first!r} and {second!r}."
+        sheet.notes.warn(note, kind="labels written in two ways", quiet=number)
+    if all(map(_PLAIN_NUMBER.fullmatch, keys)):
+        return list(map(int, keys))
+    return [merged.get(key, label) for key, label in zip(keys, labels, strict=True)]
+
+
+def _merge_footnoted(
+    sheet: Sheet, name: Any, labels: list[Any], rows: Ints, merge: bool
+) -> list[Any]:
+    """Take "x*" on a few rows for "x" with a footnote. On as many rows, it may be another name."""
+    counts = Counter[Any]()
+    for label, count in zip(labels, rows.tolist(), strict=True):
+        counts[label] += count
+    merged = {}
+    for label in counts:
+        bare = sheet.without_footnotes(label)
+        if bare != label and bare in counts:
+            if merge and 2 * counts[label] <= counts[bare]:
+                merged[label] = bare
+            done = "was read as" if label in merged else "was kept apart from"
+            note = f"Column {name!r}: {label!r} {done} {bare!r}. If that is wrong, correct it."
+            sheet.notes.warn(note, kind="names with footnote marks")
+    return [merged.get(label, label) for label in labels]
+
+
+def read_identifier(sheet: Sheet, name: Any, required: bool = True) -> pd.Series:
+    """Return the labels of members, votes or groups, with a warning of any that may be a slip."""
+    column = read_labels(sheet, name, required)
+    if not pd.api.types.is_numeric_dtype(column):
+        keys = {cell: label_key(cell) for cell in distinct(column)[1]}
+        _check_three_zeros(sheet, name, set(keys.values()))
+        if required:
+            _check_missing_words(sheet, name, column, keys)
+    return column
+
+
+def _check_missing_words(sheet: Sheet, name: Any, column: pd.Series, keys: dict[Any, str]) -> None:
+    """R writes a gap as NA. Among words it passes as a name, unless no name has as many rows."""
+    for cell in [cell for cell, key in keys.items() if key in MISSING_WORDS]:
+        others = column.value_counts()
+        rows = others.pop(cell)
+        if rows > others.max() or any(map(WHOLE_NUMBER.fullmatch, keys.values())):
+            sheet.notes.warn(
+                f"Column {name!r}: rows where {cell!r} was read as a name: {rows:,}. If it marks a "
+                "missing value, fill it in, or remove those rows."
+            )
+
+
+def _check_three_zeros(sheet: Sheet, name: Any, keys: set[str]) -> None:
+    """7.000 is seven or seven thousand. Any label such as 7.001 settles it as the second."""
+    grouped = [key for key in keys if _THREE_DIGITS.fullmatch(key)]
+    twins = sorted(key for key in grouped if key[:-4] in keys)
+    if twins and all(key.endswith("000") for key in grouped):
+        sheet.notes.warn(
+            f"Column {name!r}: {twins[0]!r} was kept apart from {twins[0][:-4]!r}, since it may "
+            "be in thousands. If they are one, write them alike."
+        )
+
+
+def read_key(sheet: Sheet, names: Sequence[Any], required: bool = True) -> pd.Series:
+    """One label a row. Several columns are joined by hyphens, as in "117-1"."""
+    columns = [read_identifier(sheet, name, required) for name in names]
+    if len(columns) == 1:
+        return columns[0]
+    parts = pd.DataFrame({k: column.to_numpy() for k, column in enumerate(columns)})
+    codes = parts.groupby(list(parts), sort=False, dropna=False).ngroup().to_numpy()
+    firsts = parts.iloc[np.unique(codes, return_index=True)[1]].itertuples(index=False)
+    labels = [None if pd.isna(list(row)).any() else "-".join(map(_part, row)) for row in firsts]
+    return pd.Series(np.array(labels, dtype=object)[codes], sheet.frame.index)
+
+
+def _part(cell: Any) -> str:
+    """A part that holds a hyphen is bracketed, so that 1-2 and 3 differ from 1 and 2-3."""
+    text = str(cell).removesuffix(" 00:00:00")
+    text = label_key(text) if WHOLE_NUMBER.fullmatch(text) else text
+    return f"({text})" if "-" in text else text
+
+
+def column_list(sheet: Sheet, name: str, given: Any) -> list[Any]:
+    """One column's name, or several, as a list."""
+    several = isinstance(given, list | pd.Index | np.ndarray)
+    names = list(given) if several or (isinstance(given, tuple) and given not in sheet) else [given]
+    if not names:
+        raise InputError(f"{name} must name at least one column.")
+    return names
 
 
 def read_variable(sheet: Sheet, name: Any) -> pd.Series:

@@ -15,10 +15,9 @@ from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.formulas import factor_variables, factors_of, hint, parse_formula, variables_of
 from votelab._core.numerics import dependent_columns, steady_basis
-from votelab._io.cells import label_key
-from votelab._io.columns import read_variable
-from votelab._io.labels import read_labels
-from votelab._io.numbers import read_numbers
+from votelab._io.columns import read_labels, read_variable
+from votelab._io.labels import match_labels
+from votelab._io.numbers import distinct, read_numbers
 from votelab._io.sheet import Sheet
 
 MAX_COLUMNS = 500
@@ -122,18 +121,11 @@ class Design:
         frame = pd.DataFrame(index=pd.RangeIndex(len(sheet)))
         for name, kind in self._kinds.items():
             if kind == "category":
-                position = {label_key(level): k for k, level in enumerate(kind.categories)}
-                codes = (
-                    read_labels(sheet, name)
-                    .astype(object)
-                    .map(label_key)
-                    .map(position)
-                    .to_numpy(float)
-                )
-                sheet.validate(
-                    ~np.isnan(codes), name, f"it must be one of {list(kind.categories)}."
-                )
-                frame[name] = pd.Categorical.from_codes(codes.astype(int), dtype=kind)
+                rows, cells = distinct(read_labels(sheet, name, merge=False, footnotes=False))
+                found = match_labels(cells, list(kind.categories))
+                codes = np.array([each[0] if len(each) == 1 else -1 for each in found])[rows]
+                sheet.validate(codes >= 0, name, f"it must be one of {list(kind.categories)}.")
+                frame[name] = pd.Categorical.from_codes(codes, dtype=kind)
             else:
                 column = covariates(sheet, [name])[name]
                 frame[name] = (

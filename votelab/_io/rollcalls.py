@@ -13,9 +13,9 @@ from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.notes import Notes, some
 from votelab._io.cells import DASHES, MISSING_WORDS, cell_text, without_footnotes
-from votelab._io.columns import read_variable, typed_table
+from votelab._io.columns import read_identifier, read_key, read_variable, typed_table
 from votelab._io.design import Design
-from votelab._io.labels import identity, read_identifier, read_key
+from votelab._io.labels import label_key
 from votelab._io.numbers import read_numbers
 from votelab._io.sheet import Sheet
 
@@ -36,7 +36,7 @@ def keys_of(codes: Any) -> set[str]:
     codes = list(codes) if several else [codes]
     if any(map(is_list_like, codes)):
         raise InputError(f"Expected a code, or one flat list of codes; got {codes!r}.")
-    return {"" if pd.isna(code) else identity(code) for code in codes}
+    return {"" if pd.isna(code) else label_key(code) for code in codes}
 
 
 def read_records(
@@ -87,7 +87,7 @@ def _read_codes(sheet: Sheet, columns: list[Any], codes: list[Any]) -> np.ndarra
         frame = frame.astype(object).fillna(dict.fromkeys(dashed, dash))
     cells = frame.to_numpy()
     positions, seen = pd.factorize(cells.ravel())
-    keys = [identity(code) for code in seen]
+    keys = [label_key(code) for code in seen]
     kinds = [meaning.get(key, meaning.get(without_footnotes(key), -1)) for key in keys]
     if noted := [key for key in keys if key not in meaning]:
         sheet.notes.add(f"Footnote marks on codes were ignored, as in {noted[0]!r}.")
@@ -121,14 +121,14 @@ def _twins(labels: list[Any], keys: list[str]) -> Iterator[tuple[Any, Any]]:
 
 
 def check_group_names(notes: Notes, groups: list[Any]) -> None:
-    for one, other in _twins(groups, [_PUNCTUATION.sub("", identity(g)) for g in groups]):
+    for one, other in _twins(groups, [_PUNCTUATION.sub("", label_key(g)) for g in groups]):
         notes.warn(
             f"The groups {one!r} and {other!r} differ only in punctuation, and each was given its "
             "own line. If they are one group, write them alike.",
             kind="groups with like names",
         )
     for group in groups:
-        if identity(group) in MISSING_WORDS or _NO_GROUP.fullmatch(identity(group)):
+        if label_key(group) in MISSING_WORDS or _NO_GROUP.fullmatch(label_key(group)):
             notes.warn(
                 f"{group!r} was read as the name of a group, with a line of its own. If it marks "
                 "members with no group, list it in non_attached=."
@@ -162,7 +162,7 @@ def check_group_sizes(
 
 def check_vote_names(notes: Notes, columns: list[Any]) -> None:
     """In a matrix, a column of zeros and ones about the members passes for a roll call."""
-    for one, other in _twins(columns, [identity(name) for name in columns]):
+    for one, other in _twins(columns, [label_key(name) for name in columns]):
         notes.warn(
             f"The columns {one!r} and {other!r} name one vote, and a fit will take them as one. "
             "Remove a repeat, or rename it.",

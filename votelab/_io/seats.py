@@ -14,7 +14,7 @@ from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError, as_list
 from votelab._core.notes import Notes, some
 from votelab._io.cells import MISSING_WORDS, is_word, without_footnotes
-from votelab._io.labels import read_labels
+from votelab._io.columns import read_labels
 from votelab._io.numbers import check_separators, read_numbers
 from votelab._io.sheet import KEEP_TOTALS, Sheet
 

@@ -16,12 +16,14 @@ from votelab._core.notes import Notes, some
 from votelab._io.cells import cell_text, is_word, parse, without_footnotes
 from votelab._io.files import File, Options, TableSource, decode, load
 from votelab._io.formats import DELIMITERS, read_delimited, read_excel, read_r, read_stata
+from votelab._io.labels import match_labels
 from votelab._io.totals import WORDS, find_totals
 
 NewRows: TypeAlias = TableSource | Mapping[str, Any] | pd.Series | None
 TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 KEEP_TOTALS = "votelab.read_table(totals=False) keeps every row."
 INDEX = "(index)"
+_SURE_MARK = re.compile(r"(\[(note )?\w{1,2}\]|[\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079])$")
 
 
 class Sheet:
@@ -39,6 +41,8 @@ class Sheet:
         self.dashes: list[str] = []  # columns whose only gaps were dashes in the file
         self.marks: Counter[str] | None = None  # how points and commas are used, once that is asked
         self.as_text = False
+        # Also true of what read_table returns. Any other DataFrame is taken at its word.
+        self.from_file = not isinstance(source, pd.DataFrame) or "votelab" in source.attrs
         if isinstance(source, pd.DataFrame):
             self.source, self.frame = "The table", source
             self._recall(source.attrs.get("votelab", {}))
@@ -126,18 +130,19 @@ class Sheet:
         return [*self.names, *self.index_names]
 
     def _matches(self, name: Any) -> list[int]:
-        """Positions among the columns and then the index, by ever looser likeness."""
-        wanted = cell_text(name)
-        rows = [
-            (0, self.names),
-            (len(self.names), self.index_names),
-            *((0, a) for a in self.aliases),
-        ]
-        for key in (str, str.casefold, lambda x: without_footnotes(x).casefold()):
-            for first, names in rows:
-                if found := [i for i, x in enumerate(names, first) if key(x) == key(wanted)]:
-                    return found
-        return []
+        """Return positions among the columns and then the index. Further header rows come last."""
+        rows = [list(enumerate(self.names)), list(enumerate(self.index_names, len(self.names)))]
+        rows += [list(enumerate(alias)) for alias in self.aliases]
+        places = [(row, position, x) for row, names in enumerate(rows) for position, x in names]
+        known = [heading for *_, heading in places]
+        found = [places[k] for k in match_labels([cell_text(name)], known, footnotes=True)[0]]
+        return [position for row, position, _ in found if row == found[0][0]]
+
+    def without_footnotes(self, label: Any) -> Any:
+        """Return a name less its footnote marks. In a DataFrame, "A*" is a name of its own."""
+        if not isinstance(label, str) or (label[-1:].isascii() and label[-1:] not in "*]"):
+            return label  # "SDPU (o)" is a name too
+        return without_footnotes(label) if self.from_file or _SURE_MARK.search(label) else label
 
     def __contains__(self, name: Any) -> bool:
         return bool(self._matches(name))

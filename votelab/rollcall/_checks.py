@@ -9,7 +9,7 @@ import pandas as pd
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.results import Summarised, Summary
-from votelab._io.labels import read_identifier
+from votelab._io.columns import read_identifier
 from votelab.rollcall._prior import Prior
 from votelab.rollcall._result import RollcallFit
 from votelab.rollcall._sampled_fit import SampledFit

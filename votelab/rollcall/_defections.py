@@ -9,8 +9,9 @@ import pandas as pd
 
 from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.results import Summarised, Summary
+from votelab._io.columns import column_list
 from votelab._io.files import TableSource
-from votelab._io.labels import column_list, identity
+from votelab._io.labels import label_key
 from votelab._io.numbers import read_numbers
 from votelab._io.rollcalls import (
     ABSENT,
@@ -154,7 +155,7 @@ def defections(
     )
     labels = table["group"].dropna().unique().tolist()
     loose_keys = keys_of(non_attached)
-    loose = [label for label in labels if identity(label) in loose_keys]
+    loose = [label for label in labels if label_key(label) in loose_keys]
     if len(loose) < len(loose_keys):
         raise InputError(f"non_attached names a group that is not among {labels}.")
     switched = table[present].groupby("member", observed=True)["group"].nunique(dropna=False) > 1

@@ -9,8 +9,8 @@ from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.notes import some
 from votelab._core.numerics import rebased
+from votelab._io.columns import column_list, read_key
 from votelab._io.design import Design
-from votelab._io.labels import column_list, read_key
 from votelab._io.rollcalls import MAX_ROWS, check_codes_as_numbers, read_outcome
 from votelab._io.sheet import Sheet
 from votelab.rollcall._crossed import Crossed

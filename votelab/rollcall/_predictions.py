@@ -16,7 +16,8 @@ from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError
 from votelab._core.notes import Notes, some
 from votelab._core.parallel import progress_bar
-from votelab._io.labels import identity, read_key
+from votelab._io.columns import read_key
+from votelab._io.labels import label_key
 from votelab._io.numbers import distinct
 from votelab._io.sheet import NewRows, Sheet
 from votelab.rollcall._defections import Defections
@@ -113,8 +114,8 @@ def _known_levels(seen: Observations, sheet: Sheet) -> dict[str, Ints]:
 def _look_up(key: pd.Series, levels: pd.Index) -> tuple[Ints, pd.Series]:
     """Each row's place among the levels, or -1; and the rows whose label is not among them."""
     codes, labels = distinct(key)
-    known = {identity(level): k for k, level in enumerate(levels)}
-    places = np.array([*(known.get(identity(label), -1) for label in labels), -1])[codes]
+    known = {label_key(level): k for k, level in enumerate(levels)}
+    places = np.array([*(known.get(label_key(label), -1) for label in labels), -1])[codes]
     return places, key[(places < 0) & (codes >= 0)]
 
 

@@ -95,7 +95,7 @@ class _SeatsFit(Estimate):
         if self.bse.isna().any():
             raise InputError("The fit is not at a maximum, so it has no standard errors.")
 
-    def _summary(self, title: str, notes: list[str]) -> Summary:
+    def _seats_summary(self, title: str, notes: list[str]) -> Summary:
         facts = {
             "Elections": f"{len(self.elections)}",
             "Seats": f"{self._elections.seats.sum():,}",
@@ -138,7 +138,7 @@ class RestrictedFit(_SeatsFit):
         return pd.Series({"beta": self._information**-0.5})
 
     def summary(self) -> Summary:
-        return self._summary("Votes to seats, with no threshold", [])
+        return self._seats_summary("Votes to seats, with no threshold", [])
 
 
 class ThresholdFit(_SeatsFit):
@@ -290,4 +290,6 @@ class ThresholdFit(_SeatsFit):
             )
         if np.ptp(self._path[-1][:, 3]) > 1e-4:
             notes.append("The starts ended at different heights; this is the best. See .trace.")
-        return self._summary("Votes to seats, with a threshold", notes + self._unusual_notes())
+        return self._seats_summary(
+            "Votes to seats, with a threshold", notes + self._unusual_notes()
+        )

@@ -78,7 +78,7 @@ class MultipartyFit(Quantities):
         notes: list[str],
     ) -> None:
         self._districts, self._equations = districts, equations
-        self._ignorable, self._notes = absences.words == "ignorable", absences.notes() + notes
+        self._ignorable, self._remarks = absences.words == "ignorable", absences.notes() + notes
         self._posterior, self._mode, self._likelihood = posterior, mode, posterior.likelihood
         self._estimate = Parameters(*self._likelihood.unpack(mode.point))
         self.loglik = loglik
@@ -247,5 +247,5 @@ class MultipartyFit(Quantities):
             title,
             facts,
             {"Estimates": self._estimates()},
-            notes + self._notes + self._districts.notes(self._equations.variables),
+            notes + self._remarks + self._districts.notes(self._equations.variables),
         )

@@ -198,7 +198,7 @@ class Imputations(Summarised):
     def _convergence_notes(self) -> list[str]:
         return self._draws.warnings
 
-    def _notes(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         data, notes = self._data, [*self._doubts, *self._draws.warnings, self._draws.note]
         if data.paper and data.absences.below.any():
             notes.append(
@@ -247,4 +247,4 @@ class Imputations(Summarised):
         }
         if len(self.rejections):
             facts["First draws rejected"] = f"{self.rejections['failed'].mean():.0%}"
-        return Summary("Imputed effective votes", facts, {}, self._notes())
+        return Summary("Imputed effective votes", facts, {}, self._remarks())

@@ -103,8 +103,8 @@ class PooledFit(Quantities):
         self._within, self._spare = self.inflation * covariances.mean(axis=0), spare
         self._deviations = (coefficients - coefficients.mean(0)) * np.sqrt((1 + 1 / m) / (m - 1))
         between = self._deviations.T @ self._deviations  # (1 + 1 / m) times B
-        self._covariance = self._within + between
-        share = np.diag(self._named(between)) / np.diag(self._named(self._covariance))
+        self._total = self._within + between
+        share = np.diag(self._named(between)) / np.diag(self._named(self._total))
         df = 1 / (share**2 / (m - 1) + (spare + 3) / (spare + 1) / spare / (1 - share))
         self.df = pd.Series(df, self._equations.names)
         lost = 1 - (1 - share) * (df + 1) / (df + 3) * (spare + 3) / (spare + 1)
@@ -132,9 +132,7 @@ class PooledFit(Quantities):
             Coefficients by coefficients: the covariance within imputations, plus ``1 + 1 / m``
             times that between them.
         """
-        return pd.DataFrame(
-            self._named(self._covariance), self._equations.names, self._equations.names
-        )
+        return pd.DataFrame(self._named(self._total), self._equations.names, self._equations.names)
 
     def _matrices(self, sheet: Sheet | None) -> tuple[pd.Index, list[list[Floats]]]:
         if sheet is None:
