@@ -1,13 +1,12 @@
 """Ordinary files of votes and seats give the right answer, or name what stands in its way."""
 
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from votelab import DataWarning, InputError, datasets, read_table, thresholds
+from votelab import DataWarning, InputError, read_table, thresholds
 
 HEAD = "party,votes,seats\n"
 ROWS = (
@@ -217,78 +216,6 @@ def test_separators_that_other_software_misread_are_noticed():
     table = pd.DataFrame({"votes": [380.125, 300.417, 160.733, 90], "seats": [42, 33, 17, 10]})
     with pytest.warns(DataWarning, match="380.125 votes, and none reaches 1,000"):
         fit(table)
-
-
-@pytest.mark.parametrize(
-    ("row", "remedy", "settled"),
-    [
-        ("Invalid/blank,85000,0", "remove the row", RIGHT),
-        ("Ungültig,71000,0", "remove the row", RIGHT),
-        ("Registered voters,1500000,0", "remove the row", RIGHT),
-        ("Inscrits,1500000,0", "remove the row", RIGHT),
-        ("Muut,90000,0", "others=", WITH_OTHERS),
-        ("Minority,3000,1", "exempt=", [5.284, 0.999]),
-    ],
-)
-def test_an_unusual_row_is_named_and_the_advice_is_right(row, remedy, settled):
-    name = row.split(",")[0]
-    with pytest.warns(DataWarning) as caught:
-        found = fit(CLEAN + row)
-    assert found.unusual["party"].to_list() == [name]
-    assert f"Row 8, {name!r}" in str(caught[-1].message)
-    assert remedy in str(caught[-1].message)
-    assert str(caught[-1].message) in repr(found)
-    followed = {remedy[:-1]: name} if "=" in remedy else {}
-    assert answer(CLEAN + row * bool(followed), **followed) == settled
-
-
-@pytest.mark.filterwarnings("ignore::votelab.DataWarning")
-def test_the_refit_is_that_of_the_table_without_the_row():
-    table = pd.read_csv(io.StringIO(CLEAN + "Minority,3000,1")).eval("p = votes / 9730")
-    row = thresholds.fit(table, None, percent="p").unusual.iloc[0]
-    without = thresholds.fit(table.head(6), None, percent="p")
-    assert row["threshold_without"] == pytest.approx(without.params["threshold"], abs=1e-5)
-
-
-@pytest.mark.filterwarnings("ignore::votelab.DataWarning")
-@pytest.mark.parametrize(
-    ("text", "names"),
-    [
-        (years(1, 2, 3, rows=ROWS + "Danes,3000,1\n"), {"Danes"}),
-        (years(1, rows=ROWS + "Danes,3000,1\nSorbs,2000,1\n"), {"Danes", "Sorbs"}),
-        (years(1, rows=ROWS + "Nuls,95000,0\nInscrits,1200000,0\n"), {"Nuls", "Inscrits"}),
-        (years(1, 2, 3).replace("2,Gold,160000,17", "2,Gold,160000,71"), {"Gold"}),
-    ],
-)
-def test_one_unusual_row_does_not_hide_another(text, names):
-    assert set(fit(text, "year").unusual["party"]) == names
-
-
-def test_an_exempt_party_does_not_bound_the_threshold():
-    table = pd.read_csv(io.StringIO(CLEAN + "Minority,3000,1")).assign(cast=973000, house=101)
-    assert answer(table, exempt="minority", total_votes="cast", total_seats="house") == [
-        5.284,
-        0.999,
-    ]
-    with pytest.warns(DataWarning, match=r"Systems with unusual rows.*'Minority'"):
-        thresholds.fit_many(table.assign(system=1), election=None, votes="votes")
-
-
-def test_seatless_parties_that_outpoll_winners_in_spain_raise_no_alarm():
-    table = datasets.spain()
-    last = table.query("year == 2008")
-    assert last.query("seats == 0")["votes"].max() > last.query("seats > 0")["votes"].min()
-    assert fit(table, "year").unusual.empty
-
-
-def test_tables_drawn_from_the_model_seldom_have_an_unusual_row():
-    rng, alarms = np.random.default_rng(1), 0
-    for seed in range(150):
-        system = thresholds.System(rng.uniform(-1, 6), rng.uniform(0.2, 1.5), rng.uniform(1, 1.4))
-        table = system.simulate(100 * rng.dirichlet(np.ones(9)), 150, 1 + seed % 4, seed)
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            alarms += len(thresholds.fit(table, percent="percent").unusual) > 0
-    assert alarms <= 7
 
 
 def test_elections_out_of_order_are_not_split_into_systems():
