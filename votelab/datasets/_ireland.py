@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from votelab._core.notes import Notes
 from votelab.ballots import Ballots, read
 from votelab.datasets._files import Download, downloads, embedded
 
@@ -33,7 +34,7 @@ def _described(ballots: Ballots, election: str, seats: int) -> Ballots:
     ballots.candidates = listed["candidate"].to_list()
     ballots.parties = dict(zip(listed["candidate"], listed["party"], strict=True))
     ballots.title, ballots.seats = election, seats
-    ballots._account = []  # the user chose no columns, so there is nothing to check
+    ballots._notes = Notes(ballots.notes)  # the user chose no columns, so none are listed
     return ballots
 
 

@@ -1,1 +1,59 @@
-"""From PrefLib files, BLT files, tables and lists to cleaned papers."""
+"""From PrefLib files, BLT files and tables to cleaned papers."""
+
+import re
+from os import PathLike
+
+import pandas as pd
+
+from votelab._core.errors import InputError, check_choice
+from votelab._core.notes import Notes
+from votelab._io import files
+from votelab._io.ballots.blt import is_blt, read_blt
+from votelab._io.ballots.cleaning import Cleaner
+from votelab._io.ballots.preflib import read_preflib
+from votelab._io.ballots.tabular import Options, read_tabular
+from votelab._io.files import File, TableSource, decode, load
+from votelab._io.sheet import Sheet
+
+
+def read_ballots(
+    source: TableSource, format: str | None, options: Options, skipped: str, encoding: str | None
+) -> Cleaner:
+    """Find the format of a file or table, and return its papers."""
+    if not isinstance(source, pd.DataFrame | str | PathLike) and not hasattr(source, "read"):
+        raise InputError(
+            f"Expected a file or a DataFrame, got {type(source).__name__}. For lists of names, "
+            "use Ballots.from_rankings()."
+        )
+    if format is not None:
+        check_choice("format", format, ("preflib", "blt", "table"))
+    file = source if isinstance(source, pd.DataFrame) else load(source)
+    notes = Notes()
+    if isinstance(file, File) and file.format == "text":
+        text = decode(file, encoding, notes)
+        file, format = File(file.name, text), format or _detect(file.suffix, text)
+        if format != "table":
+            if given := [f"{name}=" for name, value in vars(options).items() if value]:
+                raise InputError(
+                    f"{file.name} is a {format} file. Leave out {' and '.join(given)}, since such "
+                    "arguments apply only to tables."
+                )
+            papers = (read_blt if format == "blt" else read_preflib)(text, file.name, skipped)
+            papers.account[:0] = [f"{file.name} was read as a {format} file.", *notes]
+            return papers
+    sheet = Sheet(file, encoding, files.Options(voters=True))
+    sheet.notes.extend(notes)
+    papers = read_tabular(sheet, options, skipped)
+    papers.index = sheet.frame.index if isinstance(source, pd.DataFrame) else None
+    return papers
+
+
+def _detect(suffix: str, text: str) -> str:
+    if suffix in (".soi", ".soc", ".toi", ".toc"):
+        return "preflib"
+    if suffix == ".blt" or is_blt(text):
+        return "blt"
+    # The second is the old header, in a file that has lost its name.
+    if "# ALTERNATIVE NAME" in text[:5000] or re.match(r"\d+\n1,.*\n2,", text):
+        return "preflib"
+    return "table"

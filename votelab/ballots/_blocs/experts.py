@@ -11,7 +11,7 @@ from votelab._core.errors import InputError
 from votelab._core.formulas import variables_of
 from votelab._io.design import Design
 from votelab._io.sheet import Sheet
-from votelab.ballots._ballots import Ballots
+from votelab.ballots._data import Ballots
 
 
 class Covariates:

@@ -12,11 +12,11 @@ from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_switch, check_whole
 from votelab._core.results import Summarised, Summary
 from votelab._io.ballots.cleaning import check_candidates
-from votelab.ballots._ballots import Ballots, check_ballots
 from votelab.ballots._blocs.likelihood import Likelihood
 from votelab.ballots._blocs.parameters import LOG_FLOOR, Parameters
 from votelab.ballots._blocs.simulation import draw_orders
 from votelab.ballots._blocs.voters import Voters
+from votelab.ballots._data import Ballots, check_ballots
 
 
 class Mixture(Summarised):

@@ -1,10 +1,10 @@
 """What is to be fitted: the ballots, and how the model reads them."""
 
 from votelab._core.errors import InputError, check_choice, check_switch
-from votelab.ballots._ballots import Ballots, check_ballots
 from votelab.ballots._blocs.experts import Covariates
 from votelab.ballots._blocs.subsets import check_subsets
 from votelab.ballots._blocs.voters import Voters
+from votelab.ballots._data import Ballots, check_ballots
 
 
 class Problem:

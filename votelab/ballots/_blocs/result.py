@@ -11,7 +11,6 @@ from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
 from votelab._core.results import Estimate, Summary
 from votelab._io.sheet import NewRows, Sheet
-from votelab.ballots._ballots import Ballots
 from votelab.ballots._blocs import estimates, report
 from votelab.ballots._blocs.identified import identified_count, levels_reached, nominal_count
 from votelab.ballots._blocs.information import Uncertainty
@@ -20,6 +19,7 @@ from votelab.ballots._blocs.mixture import Mixture
 from votelab.ballots._blocs.parameters import Ascent, Parameters, log_normalise
 from votelab.ballots._blocs.problem import Problem
 from votelab.ballots._blocs.simulation import vote_again
+from votelab.ballots._data import Ballots
 
 MODELS = {"benter": "Benter", "plackett-luce": "Plackett-Luce"}
 
@@ -306,7 +306,7 @@ class MixtureFit(Estimate):
         return Summary(self._title(), facts, tables, notes + self._understood())
 
     def _understood(self) -> list[str]:
-        return self._problem.notes + self.ballots._understood()
+        return self._problem.notes + list(self.ballots._notes)
 
     def _doubts(self) -> list[str]:
         """Where the ballots cannot answer the question that was asked."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from votelab._core.arrays import Ints
 from votelab._io.ballots.cleaning import Survey
-from votelab.ballots._ballots import Ballots
 from votelab.ballots._blocs.parameters import Parameters
 from votelab.ballots._blocs.steps import fields_of
 from votelab.ballots._blocs.voters import Voters
+from votelab.ballots._data import Ballots
 
 _DRAWS_AT_ONCE = 20_000
 

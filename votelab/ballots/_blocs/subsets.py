@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 
 from votelab._core.errors import InputError
 from votelab._core.notes import Notes, some
-from votelab.ballots._ballots import Ballots
+from votelab.ballots._data import Ballots
 
 
 def check_subsets(ballots: Ballots) -> list[str]:

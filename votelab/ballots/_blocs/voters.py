@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from votelab._core.arrays import Floats, Ints
-from votelab.ballots._ballots import Ballots
 from votelab.ballots._blocs.steps import choices_made
+from votelab.ballots._data import Ballots
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from votelab._core.arrays import Ints, unique_rows
-from votelab.ballots._ballots import Ballots
+from votelab.ballots._data import Ballots
 
 NOBODY = -1
 

@@ -7,9 +7,9 @@ from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
-from votelab.ballots._ballots import Ballots, check_ballots
 from votelab.ballots._counting import irish, scottish
 from votelab.ballots._counting.papers import Papers
+from votelab.ballots._data import Ballots, check_ballots
 
 _RULES = {"irish": irish, "scottish": scottish}
 
@@ -91,7 +91,7 @@ class Count(Summarised):
             "Elected": ", ".join(self.elected),
         }
         title = f"Single transferable vote, {self.rules.title()} rules"
-        notes = [*self.ballots._understood(), *_gap_notes(self.ballots, self.rules)]
+        notes = [*self.ballots._notes, *_gap_notes(self.ballots, self.rules)]
         if self._decided_at < len(self.log):
             notes.append(
                 f"The last seat was filled at count {self._decided_at}. Later counts only settle "

@@ -1,8 +1,8 @@
-"""The container for ranked ballots."""
+"""Ranked ballots: their container, and the function that reads them."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from votelab._core.arrays import Floats, Ints, unique_rows
 from votelab._core.errors import InputError
 from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
+from votelab._io.ballots import read_ballots
 from votelab._io.ballots.cleaning import (
     MAX_VOTERS,
     Cleaner,
@@ -19,6 +20,8 @@ from votelab._io.ballots.cleaning import (
     cleaning_report,
 )
 from votelab._io.ballots.rankings import read_rankings
+from votelab._io.ballots.tabular import Options
+from votelab._io.files import TableSource
 
 
 class Ballots(Summarised):
@@ -91,7 +94,8 @@ class Ballots(Summarised):
             self._row_names = self.covariates.index
         self.report, self._skipped = cleaning_report(Counter()), "close"
         self.notes: list[str] = []
-        self._account: list[str] = []
+        self._notes = Notes()  # how the ballots were read; counts and fits repeat it
+        self._note_weights()
         self.title = ""
         self.seats: int | None = None
         self.parties: Mapping[str, str] = {}
@@ -108,7 +112,8 @@ class Ballots(Summarised):
             )
         ballots = cls(cleaner.candidates, orders, counts, cleaner.source, survey)
         notes = cleaner.notes
-        ballots._account, ballots.notes = cleaner.account[:1], [*cleaner.account[1:], *notes]
+        ballots.notes = [*cleaner.account[1:], *notes]
+        ballots._notes = Notes([*cleaner.account, *notes, *ballots._notes])
         ballots.report, ballots.title = cleaner.report(), cleaner.title
         ballots.seats, ballots.parties = cleaner.seats, cleaner.parties
         ballots._skipped = cleaner.skipped
@@ -241,7 +246,7 @@ class Ballots(Summarised):
             facts["Seats"] = str(self.seats)
         if self.covariates is not None:
             facts["Covariates"] = ", ".join(map(str, self.covariates.columns))
-        return Summary(self.title or "Ranked ballots", facts, tables, self._understood())
+        return self._summary(self.title or "Ranked ballots", facts, tables)
 
     @property
     def _is_survey(self) -> bool:
@@ -250,16 +255,83 @@ class Ballots(Summarised):
     def _n_distinct(self) -> int:
         return len(unique_rows(self.orders)[0] if self._is_survey else self.orders)
 
-    def _understood(self) -> list[str]:
-        """How the ballots were read, for their own summary and those of counts and fits."""
-        notes = [*self._account, *self.notes]
+    def _note_weights(self) -> None:
         if self.weights is not None:
-            worth = self.n_voters**2 / (self.counts @ self.weights**2)
-            notes.append(
+            worth = self.n_voters**2 / (self.counts @ self.weights**2)  # Kish's effective size
+            self._notes.add(
                 f"Survey weights, scaled to average 1, run from {self.weights.min():.3g} to "
                 f"{self.weights.max():.3g}. The sample is worth about {worth:,.0f} equal voters."
             )
-        return notes
+
+
+def read(
+    source: TableSource,
+    *,
+    format: str | None = None,
+    skipped: str = "close",
+    layout: str | None = None,
+    columns: Sequence[str] | None = None,
+    counts: str | Literal[False] | None = None,
+    weights: str | Literal[False] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    candidates: Sequence[str] | None = None,
+    unranked: str | int | Iterable[str | int] = (),
+    encoding: str | None = None,
+) -> Ballots:
+    """Read ranked ballots from a PrefLib file, a BLT file or a table.
+
+    A table may come from a voting machine, an online form or a survey. :ref:`ballot-files`
+    describes the formats and the rules for irregular ballots. The arguments from ``layout`` to
+    ``unranked`` apply only to tables.
+
+    Parameters
+    ----------
+    source
+        A path, an open file or a DataFrame.
+    format : {"preflib", "blt", "table"}, optional
+        By default, taken from the file's suffix and first lines.
+    skipped : {"close", "stop"}
+        At a skipped rank, move the later choices up, or end the ballot.
+    layout : {"ranks", "candidates"}, optional
+        Whether the cells hold names (a column is a rank, or a whole ranking) or ranks (a column
+        is a candidate). By default, the headings and cells decide.
+    columns
+        The columns that make up the ballot; if they are ranks, best first. By default they are
+        found, and the others are named in a note.
+    counts
+        The column with each row's number of voters, or ``False`` for none. By default, one named
+        ``count``, ``n``, ``total``, ``votes``, ``voters``, ``ballots`` or ``frequency``; failing
+        those, one named ``weight`` that holds only whole numbers.
+    weights
+        The column of survey weights, or ``False`` for none. By default, one named ``weight``
+        that is not the counts. A row of weight zero is left out.
+    covariates
+        Columns that describe the voters, kept for the formula of :func:`fit`. They may have gaps.
+    candidates
+        Layout "ranks" only: everyone who stood, in the order wanted. By default, those
+        ranked, sorted.
+    unranked
+        Further codes that mean no choice, such as ``99``.
+    encoding
+        The text encoding, if it is neither UTF-8 nor marked in the file.
+
+    Returns
+    -------
+    Ballots
+        Its summary says what was understood, and its ``report`` how many ballots each rule
+        touched. An uncertain guess, or a ballot changed or dropped, issues a
+        :class:`~votelab.DataWarning`.
+
+    Examples
+    --------
+    >>> import io
+    >>> from votelab import ballots
+    >>> form = io.StringIO("Ranking,age\\nAnn > Bob,34\\nBob > Ann,51\\nAnn,27\\n")
+    >>> ballots.read(form, covariates="age").first_preferences().to_dict()
+    {'Ann': 2, 'Bob': 1}
+    """
+    options = Options(layout, columns, counts, weights, covariates, candidates, unranked)
+    return Ballots._from_cleaner(read_ballots(source, format, options, skipped, encoding))
 
 
 def check_ballots(ballots: object) -> None:
