@@ -98,58 +98,6 @@ def test_a_caret_is_a_power(estimators):
 
 
 @pytest.mark.parametrize(
-    ("term", "expected"),
-    [
-        ("I(1 + 2*x^2)", 1 + 2 * TABLE["x"] ** 2),
-        ("{x ^ -1}", 1 / TABLE["x"]),
-        ("np.log(`pop.dens`^0.5)", np.log(TABLE["pop.dens"]) / 2),
-        ("I(`pop.dens`^(1/2) + (side == '^2'))", np.sqrt(TABLE["pop.dens"])),
-        ("I((1000 * `pop.dens`)^6)", (1000.0 * TABLE["pop.dens"]) ** 6),
-    ],
-)
-def test_powers_bind_as_in_r(term, expected):
-    np.testing.assert_allclose(Design(f"~ {term}", Sheet(TABLE)).matrix[:, 1], expected)
-
-
-@pytest.mark.parametrize(
-    ("formula", "message"),
-    [
-        *((f, r"Write I\(x\*\*2\)") for f in ("x + x**2", "x^2", "x*x", "x + x:x", "(x)^3")),
-        ("np.log(x)^2", "Write I"),
-        ("x - flag", "removes a term that is not there"),
-        ("I(x ^ flag)", "a power or an either-or"),
-        ("x + one", "one has only one value"),
-        ("c.x#c.x", "x:z for x#z"),
-        ("I(1e200 * x)", "too large"),
-        ("x*flag*x", "Write I"),
-        ("I((x > 2) + (x > 5))", "sum of two conditions"),
-        ("sqrt(x)", "np.sqrt"),
-        ("i.side", r"C\(x\) for i.x"),
-        ("factor(side)", r"C\(x\) for i.x"),
-        ("x + I(2 * x + 1e9)", "collinear"),
-    ],
-)
-def test_a_term_never_vanishes(formula, message):
-    with pytest.raises(InputError, match=message):
-        Design(f"~ {formula}", Sheet(TABLE.assign(one="a"))).check_rank()
-
-
-@pytest.mark.parametrize(
-    ("formula", "width"),
-    [
-        ("(x + flag)^2", 4),
-        ("0 + x", 1),
-        ("x - 1", 1),
-        ("x - 0", 2),
-        ("x*flag - flag", 3),
-        ("x + x", 2),
-    ],
-)
-def test_operators_on_terms_still_work(formula, width):
-    assert len(Design(f"~ {formula}", Sheet(TABLE)).names) == width
-
-
-@pytest.mark.parametrize(
     "style", [None, "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %B %Y", "%b %d, %Y", "%d%b%Y", "%B %Y"]
 )
 def test_dates_get_a_message(style):

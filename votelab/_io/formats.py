@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,43 @@ from votelab._core.errors import InputError
 from votelab._core.notes import Notes, some
 from votelab._io import files
 from votelab._io.cells import cell_text
-from votelab._io.files import File, Options, check_size, choose, damage_as_error
+from votelab._io.files import File, Options, check_size, choose, damage_as_error, decode
 from votelab._io.header import Row, tabulate
 
 # Of equally regular ones the first wins, since a comma may be a decimal mark.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+
+
+class Table(NamedTuple):
+    """A file's table, and what its format says about the cells."""
+
+    frame: pd.DataFrame
+    as_text: bool  # the cells have no types of their own
+    delimiter: str
+    codes: dict[str, pd.Series]  # behind each column of value labels
+
+
+def read_file(file: File, options: Options, notes: Notes) -> Table:
+    """Return the table in a file of any format."""
+    kind, content = file.format, file.content
+    if file.part is not None and kind in ("text", "Stata"):
+        raise InputError(f"{file.name} holds one table, so it has no sheet {file.part!r}.")
+    if options.header is not None and kind in ("Stata", "R"):
+        raise InputError(f"{file.name} names its own columns. Leave out header=.")
+    if kind == "text":
+        text = decode(file, options.encoding, notes)
+        frame, delimiter = read_delimited(text, file.name, options, notes)
+        return Table(frame, True, delimiter, {})
+    if isinstance(content, str):
+        raise InputError(f"{file.name} is not text. Open it with 'rb', or pass its path.")
+    if kind == "Excel":
+        return Table(read_excel(file, content, options, notes), True, "", {})
+    if kind == "R":
+        return Table(read_r(file, content, options.encoding), False, "", {})
+    frame, codes = read_stata(file, content, notes)
+    for table in (frame, *codes.values()):
+        table.index += 1  # as Stata numbers them
+    return Table(frame, False, "", codes)
 
 
 def read_delimited(

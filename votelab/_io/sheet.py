@@ -14,8 +14,8 @@ from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError
 from votelab._core.notes import Notes, some
 from votelab._io.cells import cell_text, is_word, parse, without_footnotes
-from votelab._io.files import File, Options, TableSource, decode, load
-from votelab._io.formats import DELIMITERS, read_delimited, read_excel, read_r, read_stata
+from votelab._io.files import File, Options, TableSource, load
+from votelab._io.formats import DELIMITERS, read_file
 from votelab._io.labels import match_labels
 from votelab._io.totals import WORDS, find_totals
 
@@ -48,7 +48,8 @@ class Sheet:
             self._recall(source.attrs.get("votelab", {}))
         else:
             file = source if isinstance(source, File) else load(source, self.options.sheet)
-            self.source, self.frame = file.name, self._read(file)
+            self.source, table = file.name, read_file(file, self.options, self.notes)
+            self.frame, self.as_text, self.delimiter, self.codes = table
         self.names = [cell_text(name) for name in self.frame.columns.tolist()]
         self.aliases: list[list[str]] = []  # other header rows, which can name a column too
         self.n_rows = len(self.frame)
@@ -91,28 +92,6 @@ class Sheet:
             if getattr(self.options, k) == getattr(unset, k)
         }
         self.options = replace(self.options, **told)
-
-    def _read(self, file: File) -> pd.DataFrame:
-        kind, content, options = file.format, file.content, self.options
-        self.as_text = kind in ("text", "Excel")
-        if file.part is not None and kind in ("text", "Stata"):
-            raise InputError(f"{file.name} holds one table, so it has no sheet {file.part!r}.")
-        if options.header is not None and not self.as_text:
-            raise InputError(f"{file.name} names its own columns. Leave out header=.")
-        if kind == "text":
-            text = decode(file, options.encoding, self.notes)
-            frame, self.delimiter = read_delimited(text, file.name, options, self.notes)
-            return frame
-        if isinstance(content, str):
-            raise InputError(f"{file.name} is not text. Open it with 'rb', or pass its path.")
-        if kind == "Excel":
-            return read_excel(file, content, options, self.notes)
-        if kind == "R":
-            return read_r(file, content, options.encoding)
-        frame, self.codes = read_stata(file, content, self.notes)
-        for table in (frame, *self.codes.values()):
-            table.index += 1  # as Stata numbers them
-        return frame
 
     def __len__(self) -> int:
         return len(self.frame)
