@@ -15,15 +15,12 @@ from votelab._core.errors import (
 )
 from votelab._core.notes import Notes
 from votelab._core.parallel import progress_bar
-from votelab.ballots._blocs.climb import climb
-from votelab.ballots._blocs.em import em_mm
-from votelab.ballots._blocs.likelihood import Likelihood
-from votelab.ballots._blocs.mixture import Mixture
-from votelab.ballots._blocs.parameters import LOG_FLOOR, Ascent, Parameters, log_normalise
-from votelab.ballots._blocs.problem import Problem
-from votelab.ballots._blocs.result import MODELS, MixtureFit
-from votelab.ballots._blocs.search import random_start, search, search_sample, warmed_up
 from votelab.ballots._data import Ballots
+from votelab.ballots._likelihood import LOG_FLOOR, Ascent, Likelihood, Parameters, log_normalise
+from votelab.ballots._mixture import Mixture
+from votelab.ballots._optimise import climb, em_mm, random_start, search, search_sample, warmed_up
+from votelab.ballots._results import MODELS, MixtureFit
+from votelab.ballots._specification import Problem
 
 _METHODS = {"fast": climb, "em": em_mm}
 _DEFAULT_TOL = {"fast": 1e-4, "em": 1e-2}

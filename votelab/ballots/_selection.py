@@ -11,12 +11,11 @@ from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
-from votelab.ballots._blocs.fit import Plan
-from votelab.ballots._blocs.likelihood import Likelihood
-from votelab.ballots._blocs.parameters import Ascent
-from votelab.ballots._blocs.problem import Problem
-from votelab.ballots._blocs.result import MixtureFit
 from votelab.ballots._data import Ballots
+from votelab.ballots._fit import Plan
+from votelab.ballots._likelihood import Ascent, Likelihood
+from votelab.ballots._results import MixtureFit
+from votelab.ballots._specification import Problem
 
 CRITERIA = {
     "bic": "BIC",

@@ -6,8 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from votelab.ballots import Ballots, count_stv, plots
-from votelab.ballots._counting import irish
+from votelab.ballots import Ballots, _stv, count_stv, plots
 
 
 def election(**papers):
@@ -161,8 +160,8 @@ def test_agrees_with_a_count_by_hand():
 def test_further_counts_only_add_columns(monkeypatch):
     elections = [lopsided_election(seed) for seed in range(300)]
     full = [count_stv(*each) for each in elections]
-    is_open = irish._expenses_open
-    monkeypatch.setattr(irish, "_expenses_open", lambda p, *rest: p.vacancies and is_open(p, *rest))
+    is_open = _stv._expenses_open
+    monkeypatch.setattr(_stv, "_expenses_open", lambda p, *rest: p.vacancies and is_open(p, *rest))
     longer = 0
     for count, (votes, seats) in zip(full, elections, strict=True):
         stopped = count_stv(votes, seats)

@@ -7,9 +7,8 @@ from scipy.special import logsumexp, softmax
 
 from votelab import DataWarning, InputError
 from votelab.ballots import Ballots, Mixture, fit, predictive_check
-from votelab.ballots._blocs.likelihood import Likelihood, gradient
-from votelab.ballots._blocs.scores import scores
-from votelab.ballots._blocs.voters import Voters
+from votelab.ballots._covariance import scores
+from votelab.ballots._likelihood import Likelihood, Voters, gradient
 
 
 def luce(rankings, counts=None, **options):

@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from votelab import ConvergenceWarning, InputError, ballots
 from votelab.ballots import Ballots, Mixture, fit
-from votelab.ballots._blocs.em import aitken_converged
+from votelab.ballots._optimise import aitken_converged
 
 FOUR_MODELS = [(model, noise) for model in ("plackett-luce", "benter") for noise in (False, True)]
 
@@ -92,7 +92,7 @@ def test_moves_escape_a_poor_optimum():
 
 
 def test_searching_on_a_sample_ends_at_the_full_maximum(votes, fitted, monkeypatch):
-    monkeypatch.setattr("votelab.ballots._blocs.search._MAX_SEARCH_STEPS", 200)
+    monkeypatch.setattr("votelab.ballots._optimise._MAX_SEARCH_STEPS", 200)
     sampled = fit(votes, 2)
     assert sampled.climbs["loglik"].max() > fitted.loglik / 2
     assert sampled.loglik == pytest.approx(fitted.loglik, abs=1e-5)

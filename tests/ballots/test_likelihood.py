@@ -8,10 +8,9 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import chisquare
 
 from votelab import InputError, ballots
-from votelab.ballots import Ballots, Mixture
-from votelab.ballots._blocs import likelihood as _likelihood
-from votelab.ballots._blocs.information import empirical_information
-from votelab.ballots._blocs.voters import Voters
+from votelab.ballots import Ballots, Mixture, _likelihood
+from votelab.ballots._covariance import empirical_information
+from votelab.ballots._likelihood import Voters
 
 
 def joint_by_definition(orders, weights, support, dampening):
@@ -67,7 +66,7 @@ def test_gradient_and_information_match_numerical_scores():
 def test_chunking_changes_nothing(votes, fitted, monkeypatch):
     errors = fitted.bse
     monkeypatch.setattr(_likelihood, "STEPS_PER_CHUNK", 50)
-    monkeypatch.setattr("votelab.ballots._blocs.scores._CELLS_AT_ONCE", 100)
+    monkeypatch.setattr("votelab.ballots._covariance._CELLS_AT_ONCE", 100)
     assert len(_likelihood.Likelihood(Voters.of(votes)).chunks) > 10
     again = ballots.fit(votes, 2, start=fitted)
     assert again.loglik == pytest.approx(fitted.loglik, abs=1e-6)

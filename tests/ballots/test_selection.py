@@ -3,7 +3,7 @@ import pytest
 
 from votelab import InputError
 from votelab.ballots import Ballots, compare
-from votelab.ballots._blocs.compare import split_voters
+from votelab.ballots._selection import split_voters
 
 
 @pytest.mark.slow

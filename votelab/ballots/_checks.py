@@ -8,8 +8,8 @@ import pandas as pd
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_choice, check_whole
 from votelab._core.parallel import progress_bar, run_all
-from votelab.ballots._blocs.result import MixtureFit
 from votelab.ballots._data import Ballots
+from votelab.ballots._results import MixtureFit
 
 Statistic = Callable[[Ballots], pd.Series]
 

@@ -9,17 +9,24 @@ from scipy.special import expit, logit, ndtri
 
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_probability, check_whole
+from votelab._core.notes import some
 from votelab._core.results import Estimate, Summary
 from votelab._io.sheet import NewRows, Sheet
-from votelab.ballots._blocs import estimates, report
-from votelab.ballots._blocs.identified import identified_count, levels_reached, nominal_count
-from votelab.ballots._blocs.information import Uncertainty
-from votelab.ballots._blocs.likelihood import Likelihood
-from votelab.ballots._blocs.mixture import Mixture
-from votelab.ballots._blocs.parameters import Ascent, Parameters, log_normalise
-from votelab.ballots._blocs.problem import Problem
-from votelab.ballots._blocs.simulation import vote_again
+from votelab.ballots._covariance import (
+    Errors,
+    Uncertainty,
+    bloc_shares,
+    coefficients,
+    errors,
+    identified_count,
+    levels_reached,
+    logit_errors,
+    nominal_count,
+)
 from votelab.ballots._data import Ballots
+from votelab.ballots._likelihood import Ascent, Likelihood, Parameters, log_normalise
+from votelab.ballots._mixture import Mixture, vote_again
+from votelab.ballots._specification import Problem
 
 MODELS = {"benter": "Benter", "plackett-luce": "Plackett-Luce"}
 
@@ -76,10 +83,10 @@ class MixtureFit(Estimate):
         self._problem, self._voters = _problem, _problem.voters
         self.ballots, self.model, self.method = _problem.ballots, _model, _method
         self.subsets, self.cov_type = self._voters.subsets, _problem.cov_type
-        sizes = estimates.bloc_shares(_ascent.params, self._voters)
+        sizes = bloc_shares(_ascent.params, self._voters)
         self._params = params = _ascent.params.largest_first(sizes)
         self._benter, self.noise = _model == "benter", params.noise
-        average = log_normalise(np.log(estimates.bloc_shares(params, self._voters)))
+        average = log_normalise(np.log(bloc_shares(params, self._voters)))
         self.mixture = Mixture._from_parameters(
             Parameters(average, params.log_support, params.dampening, params.noise),
             self.ballots.candidates,
@@ -94,7 +101,7 @@ class MixtureFit(Estimate):
         self.formula: str | None = None
         self.coefficients: pd.DataFrame | None = None
         if covariates := _problem.covariates:
-            values = estimates.coefficients(params, covariates.basis)
+            values = coefficients(params, covariates.basis)
             self.formula = covariates.design.formula
             self.coefficients = pd.DataFrame(values, covariates.names, self.weights.index)
 
@@ -143,9 +150,9 @@ class MixtureFit(Estimate):
         return Uncertainty(self._voters, self._params, self._benter, self.cov_type == "robust")
 
     @cached_property
-    def _errors(self) -> estimates.Errors:
+    def _errors(self) -> Errors:
         basis = self._problem.covariates.basis if self._problem.covariates else None
-        return estimates.errors(self._params, self._voters, self._uncertainty, basis)
+        return errors(self._params, self._voters, self._uncertainty, basis)
 
     @property
     def params(self) -> pd.Series:
@@ -222,9 +229,7 @@ class MixtureFit(Estimate):
         sheet = Sheet.of_new(self.ballots.covariates if new is None else new)
         covariates = self._problem.covariates.values_of(sheet)
         shares = np.exp(self._params.log_priors(covariates))
-        width = ndtri(1 - alpha / 2) * estimates.logit_errors(
-            self._params, covariates, self._uncertainty
-        )
+        width = ndtri(1 - alpha / 2) * logit_errors(self._params, covariates, self._uncertainty)
         parts = zip(("estimate", "lower", "upper"), (shares, *_around(shares, width)), strict=True)
         index, blocs = sheet.frame.index, self.weights.index
         return pd.concat({name: pd.DataFrame(x, index, blocs) for name, x in parts}, axis=1)
@@ -292,7 +297,7 @@ class MixtureFit(Estimate):
         """
         levels = levels_reached(self._voters) * self._benter
         terms = [] if self.coefficients is None else list(self.coefficients.index)
-        tables = report.tables(self._all, self.bse, self.support, levels, terms)
+        tables = _tables(self._all, self.bse, self.support, levels, terms)
         facts = {
             "Voters": f"{self.ballots.n_voters:,}",
             "Log-likelihood": f"{self.loglik:,.1f}",
@@ -302,7 +307,7 @@ class MixtureFit(Estimate):
         }
         if self.cov_type == "robust":
             facts["Standard errors"] = "robust"
-        notes = self._convergence_notes() + self._doubts() + report.boundary_notes(tables)
+        notes = self._convergence_notes() + self._doubts() + boundary_notes(tables)
         return Summary(self._title(), facts, tables, notes + self._understood())
 
     def _understood(self) -> list[str]:
@@ -311,10 +316,8 @@ class MixtureFit(Estimate):
     def _doubts(self) -> list[str]:
         """Where the ballots cannot answer the question that was asked."""
         nominal = nominal_count(self._voters, self._params, self._benter)
-        notes = report.identification_notes(self.n_params, nominal)
-        return (
-            notes if self.coefficients is None else notes + report.coefficient_notes(self.boundary)
-        )
+        notes = identification_notes(self.n_params, nominal)
+        return notes if self.coefficients is None else notes + coefficient_notes(self.boundary)
 
     def _convergence_notes(self) -> list[str]:
         remedy = "use method='fast'" if self.method == "em" else "try fewer blocs or terms"
@@ -333,3 +336,57 @@ class MixtureFit(Estimate):
 def _around(shares: Floats, width: Floats) -> tuple[Floats, Floats]:
     """Limits that are ``width`` away on the logit scale."""
     return expit(logit(shares) - width), expit(logit(shares) + width)
+
+
+def _tables(
+    values: pd.Series, errors: pd.Series, support: pd.DataFrame, levels: int, terms: list[str]
+) -> dict[str, pd.DataFrame]:
+    """Lay out every value with its standard error, given the labels that the tables need."""
+    brackets = errors.map(lambda se: " (n/a)" if np.isnan(se) else f" ({se:.3f})")
+    cells = values.map("{:z.3f}".format) + brackets.reindex(values.index, fill_value="")
+    # A coefficient of income in dollars would print as 0.000.
+    for name in errors.index[errors.index.str.startswith("coefficient") & (errors < 0.001)]:
+        cells[name] = f"{values[name]:.2e} ({errors[name]:.1e})"
+
+    def by_bloc(kind: str, rows: pd.Index | list[str], blocs: pd.Index) -> pd.DataFrame:
+        found = cells[cells.index.str.startswith(kind)].to_numpy()
+        return pd.DataFrame(found.reshape(len(blocs), -1).T, rows, blocs)
+
+    blocs, found = support.columns, {}
+    if len(blocs) > 1:
+        found["Weights"] = by_bloc("weight", ["weight"], blocs)
+    found["Support"] = by_bloc("support", support.index, blocs)
+    if levels:
+        index = pd.RangeIndex(1, levels + 1, name="level")
+        dampening = [cells[f"dampening[{t}]"] for t in index]
+        found["Dampening"] = pd.DataFrame({"dampening": dampening}, index)
+    if terms and len(blocs) > 1:
+        found["Log-odds against bloc 1"] = by_bloc("coefficient", terms, blocs[1:])
+    return found
+
+
+def coefficient_notes(boundary: pd.Series) -> list[str]:
+    loose = [name for name in boundary.index if name.startswith("coefficient")]
+    note = (
+        f"The ballots do not settle {some(loose)}: a bloc may hold all or none of some kind of "
+        "voter, or be too like another bloc. Do not interpret these values. Try fewer blocs or "
+        "terms, or merge categories."
+    )
+    return [note] if loose else []
+
+
+def identification_notes(identified: int, nominal: int) -> list[str]:
+    note = (
+        f"Ballots like these identify only {identified} of the model's {nominal} parameters, so "
+        "quite different blocs fit equally well. Ask for fewer."
+    )
+    return [note] if identified < nominal else []
+
+
+def boundary_notes(shown: dict[str, pd.DataFrame]) -> list[str]:
+    note = (
+        "n/a: at a boundary or not identified (see .boundary), so a standard error would mislead. "
+        "The other errors allow for little or none of the doubt about these values."
+    )
+    cells = (cell for table in shown.values() for cell in table.to_numpy().ravel())
+    return [note] if any("n/a" in cell for cell in cells) else []

@@ -1,1 +1,0 @@
-"""Mixtures of Plackett-Luce and Benter blocs."""

@@ -1,1 +1,0 @@
-"""The single transferable vote, under Irish and Scottish rules."""

@@ -1,0 +1,423 @@
+"""The state of an STV count: who holds which papers, at what value. The rules live elsewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from votelab._core.arrays import Ints, Seed, generator, unique_rows
+from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.notes import Notes
+from votelab._core.results import Summarised, Summary
+from votelab.ballots._data import Ballots, check_ballots
+
+NOBODY = -1
+
+
+class Papers:
+    """Bundles of identical papers. Votes are whole multiples of ``1 / unit``, so sums are exact."""
+
+    def __init__(self, ballots: Ballots, seats: int, unit: int, rng: np.random.Generator) -> None:
+        self.names, self.seats, self.unit, self.rng = ballots.candidates, seats, unit, rng
+        self._orders, self.size = ballots.orders, ballots.counts.copy()
+        if ballots.covariates is not None:  # merge the respondents, so that a seed draws alike
+            self._orders, bundle = unique_rows(ballots.orders)
+            self.size = np.bincount(bundle, ballots.counts).astype(np.int64)
+        self.ballot = np.arange(len(self.size))
+        self.value = np.full(len(self.size), unit)
+        self.holder = self._orders[:, 0].astype(int)
+        self.received = np.ones(len(self.size), dtype=int)  # the count at which it arrived
+        self.quota = (ballots.n_voters // (seats + 1) + 1) * unit
+        self.votes = ballots.first_preferences().to_numpy() * unit
+        self.continuing = list(range(len(self.names)))
+        self.elected: dict[int, int] = {}  # candidate -> count
+        self.excluded: dict[int, int] = {}
+        self.history: list[Ints] = []
+        self.actions: list[str] = []
+        self.rounding_loss: dict[int, int] = {}  # by count
+        self.ties: list[tuple[int, str, str, str, str]] = []
+        self.close_count("First preferences")
+
+    @property
+    def vacancies(self) -> int:
+        return self.seats - len(self.elected)
+
+    def surpluses(self) -> dict[int, int]:
+        """The surpluses not yet transferred."""
+        return {
+            c: int(self.votes[c] - self.quota) for c in self.elected if self.votes[c] > self.quota
+        }
+
+    def lowest_first(self) -> list[int]:
+        return sorted(self.continuing, key=lambda c: self.votes[c])
+
+    def next_choice(self, bundles: Ints) -> Ints:
+        """Each bundle's best continuing candidate, or NOBODY."""
+        in_race = np.zeros(len(self.names) + 1, dtype=bool)  # the extra entry catches padding
+        in_race[self.continuing] = True
+        orders = self._orders[self.ballot[bundles]]
+        usable = in_race[orders]
+        best = orders[np.arange(len(orders)), usable.argmax(axis=1)]
+        return np.where(usable.any(axis=1), best, NOBODY)
+
+    def transfer(self, bundles: Ints) -> None:
+        """Pass bundles on at their current value. Exhausted ones never return."""
+        target = self.next_choice(bundles)
+        self.holder[bundles], self.received[bundles] = target, len(self.history) + 1
+        live = target != NOBODY
+        np.add.at(self.votes, target[live], (self.size[bundles] * self.value[bundles])[live])
+
+    def split(self, bundles: Ints, sizes: Ints) -> Ints:
+        """Take ``sizes`` papers off the bundles, and return the new bundles they form."""
+        start = len(self.size)
+        self.size[bundles] -= sizes
+        self.size = np.concatenate([self.size, sizes])
+        self.ballot, self.value, self.holder, self.received = (
+            np.concatenate([column, column[bundles]])
+            for column in (self.ballot, self.value, self.holder, self.received)
+        )
+        return np.arange(start, len(self.size))
+
+    def exclude(self, candidates: Sequence[int]) -> None:
+        for candidate in candidates:
+            self.continuing.remove(candidate)
+            self.excluded[candidate] = len(self.history) + 1
+            self.votes[candidate] = 0
+        self.transfer(np.flatnonzero(np.isin(self.holder, candidates)))
+        self.close_count(f"Exclusion of {self.list_names(candidates)}")
+
+    def close_surplus(self, candidate: int) -> None:
+        self.votes[candidate] = self.quota
+        self.close_count(f"Surplus of {self.names[candidate]}")
+
+    def close_count(self, action: str) -> None:
+        self.history.append(self.votes.copy())
+        self.actions.append(action)
+        self.elect([c for c in self.continuing if self.votes[c] >= self.quota])
+
+    def elect(self, candidates: Sequence[int]) -> None:
+        for candidate in sorted(candidates, key=lambda c: -self.votes[c]):
+            self.continuing.remove(candidate)
+            self.elected[candidate] = len(self.history)
+
+    def choose(
+        self,
+        among: Sequence[int],
+        decision: str,
+        criteria: Sequence[tuple[str, Ints]],
+        places: int = 1,
+    ) -> int:
+        """Pick the candidate with the smallest value of the first criterion.
+
+        The later criteria, and then a lot, break a tie, which is recorded. If several
+        ``places`` are still to be given, a lot among no more than that many decides nothing.
+        """
+        tied = _smallest(among, criteria[0][1])
+        if len(tied) == 1:
+            return tied[0]
+        left, rule = tied, "lot"
+        for name, values in criteria[1:]:
+            left = _smallest(left, values)
+            if len(left) <= places and rule == "lot":
+                rule = name
+        chosen = left[int(self.rng.integers(len(left)))]
+        count = len(self.history) + 1
+        self.ties.append((count, decision, self.list_names(tied), self.names[chosen], rule))
+        return chosen
+
+    def past_counts(self, sign: int) -> list[tuple[str, Ints]]:
+        """Tie-breaking criteria, earliest first. ``sign`` 1 picks the lowest, -1 the highest."""
+        return [(f"votes at count {n}", sign * v) for n, v in enumerate(self.history, start=1)]
+
+    def list_names(self, candidates: Sequence[int]) -> str:
+        return ", ".join(self.names[c] for c in candidates)
+
+
+def _smallest(candidates: Sequence[int], values: Ints) -> list[int]:
+    least = min(values[c] for c in candidates)
+    return sorted(c for c in candidates if values[c] == least)
+
+
+_IRISH_UNIT = 1  # papers move whole
+
+
+def _count_irish(papers: Papers) -> None:
+    while True:
+        pending = sum(papers.surpluses().values())
+        if papers.vacancies:
+            papers.elect(_certain_winners(papers, pending))
+        # Section 124(3). The losers and the surpluses now hold less than Q between them, so a
+        # further count can elect nobody.
+        if not papers.vacancies and not _expenses_open(papers, papers.continuing, pending):
+            return
+        if pending and _surplus_matters(papers, pending):
+            _transfer_sample(papers, _next_surplus(papers))
+        else:
+            papers.exclude(_to_exclude(papers, pending))
+
+
+def _certain_winners(papers: Papers, pending: int) -> list[int]:
+    """Those who fill all the last seats under section 124(1), (1A) or (2), if anyone does."""
+    order = papers.lowest_first()
+    votes = papers.votes[order]
+    spare = len(order) - papers.vacancies
+    if spare == 0:
+        return order
+    if (spare == 1 or papers.vacancies == 1) and votes[:spare].sum() + pending < votes[spare]:
+        return order[spare:]
+    return []
+
+
+def _expenses_open(papers: Papers, candidates: list[int], pending: int) -> bool:
+    """Whether one of these candidates, with Q / 4 or less, might yet pass it.
+
+    Such a candidate can gain only from surpluses, and from others as low who go out first.
+    """
+    votes = papers.votes[candidates]
+    short = votes[4 * votes <= papers.quota]
+    return bool(len(short) and 4 * (short.sum() + pending) > papers.quota)
+
+
+def _surplus_matters(papers: Papers, pending: int) -> bool:
+    order = papers.lowest_first()
+    votes = papers.votes[order]
+    could_elect = votes[-1] + pending >= papers.quota
+    could_save_lowest = len(order) > 1 and votes[0] + pending >= votes[1]
+    return bool(could_elect or could_save_lowest or _expenses_open(papers, order[:1], pending))
+
+
+def _next_surplus(papers: Papers) -> int:
+    arose = np.array([papers.elected.get(c, 0) for c in range(len(papers.names))])
+    criteria = [("size", -papers.votes), ("earlier surplus", arose), *papers.past_counts(-1)]
+    return papers.choose(list(papers.surpluses()), "surplus", criteria)
+
+
+def _to_exclude(papers: Papers, pending: int) -> list[int]:
+    """The largest group of lowest candidates who are hopeless even together, else the lowest."""
+    order = papers.lowest_first()
+    votes = papers.votes[order]
+    for size in range(len(order) - max(papers.vacancies, 1), 1, -1):
+        hopeless = votes[:size].sum() + pending < votes[size]
+        if hopeless and not _expenses_open(papers, order[:size], pending):
+            return order[:size]
+    return [papers.choose(order, "exclusion", [("size", papers.votes), *papers.past_counts(1)])]
+
+
+def _transfer_sample(papers: Papers, candidate: int) -> None:
+    """Move whole papers, drawn at random from the parcel the candidate received last."""
+    surplus = int(papers.votes[candidate] - papers.quota)
+    last_parcel = (papers.holder == candidate) & (papers.received == papers.elected[candidate])
+    bundles: Ints = np.flatnonzero(last_parcel)
+    target = papers.next_choice(bundles)
+    bundles, target = bundles[target != NOBODY], target[target != NOBODY]
+    sub_parcels = np.bincount(target, papers.size[bundles], len(papers.names)).astype(np.int64)
+    if sub_parcels.sum() > surplus:
+        drawn = np.zeros(len(bundles), dtype=np.int64)
+        for receiver, share in enumerate(_apportion(papers, surplus, sub_parcels)):
+            if share:
+                sizes = papers.size[bundles[target == receiver]]
+                drawn[target == receiver] = papers.rng.multivariate_hypergeometric(sizes, share)
+        bundles = papers.split(bundles, drawn)
+    papers.transfer(bundles)
+    papers.close_surplus(candidate)
+
+
+def _apportion(papers: Papers, surplus: int, sub_parcels: Ints) -> Ints:
+    """Share out the surplus in proportion to the sub-parcels, by largest remainders."""
+    shares, remainders = np.divmod(sub_parcels * surplus, sub_parcels.sum())
+    spare = int(surplus - shares.sum())
+    waiting = sorted(papers.continuing, key=lambda c: -remainders[c])
+    # Equal remainders are a tie only when they straddle the cut.
+    clear = [c for c in waiting[:spare] if remainders[c] > remainders[waiting[spare]]]
+    shares[clear] += 1
+    waiting = waiting[len(clear) :]
+    criteria = [("size", -remainders), ("larger sub-parcel", -sub_parcels), *papers.past_counts(-1)]
+    for places in range(spare - len(clear), 0, -1):
+        chosen = papers.choose(waiting, "last paper of a surplus", criteria, places)
+        shares[chosen] += 1
+        waiting.remove(chosen)
+    return shares
+
+
+_SCOTTISH_UNIT = 100_000  # values are cut, not rounded, at five decimal places
+
+
+def _count_scottish(papers: Papers) -> None:
+    while papers.vacancies:
+        if len(papers.continuing) == papers.vacancies:
+            papers.elect(papers.continuing)
+        elif surpluses := papers.surpluses():
+            latest_first = papers.past_counts(-1)[::-1]
+            _transfer_fractions(papers, papers.choose(list(surpluses), "surplus", latest_first))
+        else:
+            latest_first = papers.past_counts(1)[::-1]
+            papers.exclude([papers.choose(papers.continuing, "exclusion", latest_first)])
+
+
+def _transfer_fractions(papers: Papers, candidate: int) -> None:
+    """Move every paper the candidate holds, each at a fraction of its value."""
+    bundles = np.flatnonzero(papers.holder == candidate)
+    total = int(papers.votes[candidate])
+    values, which = np.unique(papers.value[bundles], return_inverse=True)
+    # Python integers, since the product can pass 64 bits.
+    reduced = [int(value) * (total - papers.quota) // total for value in values]
+    papers.value[bundles] = np.array(reduced)[which]
+    moved = int(papers.value[bundles] @ papers.size[bundles])
+    papers.rounding_loss[len(papers.history) + 1] = total - papers.quota - moved
+    papers.transfer(bundles)
+    papers.close_surplus(candidate)
+
+
+_RULES = {"irish": (_count_irish, _IRISH_UNIT), "scottish": (_count_scottish, _SCOTTISH_UNIT)}
+
+
+class Count(Summarised):
+    """The result of :func:`count_stv`.
+
+    Attributes
+    ----------
+    quota : int
+        The votes that elect a candidate: the Droop quota.
+    elected : list of str
+        In order of election; within one count, most votes first.
+    table : DataFrame
+        Votes at the end of each count, candidates by counts. The excluded hold 0. Under Irish
+        rules, further counts may follow the last election, to settle who recovers expenses.
+    non_transferable : Series
+        Votes that have run out of preferences by the end of each count.
+    rounding_loss : Series
+        Fractions lost so far by cutting values at five decimals, under Scottish rules. With
+        ``table`` and ``non_transferable`` it accounts for every vote.
+    log : DataFrame
+        For each count, what was transferred and who was elected.
+    ties : DataFrame
+        Every tie: the count, the decision, who was tied, who was chosen and by which rule.
+    ballots : Ballots
+        The ballots that were counted.
+    seats : int
+        The number of seats filled.
+    rules : str
+        "irish" or "scottish".
+    """
+
+    def __init__(self, _ballots: Ballots, _rules: str, _papers: Papers) -> None:
+        names = _ballots.candidates
+        self.ballots, self.seats, self.rules = _ballots, _papers.seats, _rules
+        self.quota = _papers.quota // _papers.unit
+        self.elected = [names[c] for c in _papers.elected]
+        self._elected_at = {names[c]: count for c, count in _papers.elected.items()}
+        self._decided_at = max(self._elected_at.values())
+        self._excluded_at = {names[c]: count for c, count in _papers.excluded.items()}
+        counts = pd.RangeIndex(1, len(_papers.history) + 1, name="count")
+        table = pd.DataFrame(np.column_stack(_papers.history), names, counts)
+        cut = pd.Series([_papers.rounding_loss.get(count, 0) for count in counts], counts).cumsum()
+        lost = (_ballots.n_voters * _papers.unit - table.sum() - cut).rename("Non-transferable")
+        self.rounding_loss = (cut / _papers.unit).rename("Lost to rounding")
+        self.table = table if _papers.unit == 1 else table / _papers.unit
+        self.non_transferable = lost if _papers.unit == 1 else lost / _papers.unit
+        winners = [
+            _papers.list_names([c for c, at in _papers.elected.items() if at == count])
+            for count in counts
+        ]
+        self.log = pd.DataFrame({"action": _papers.actions, "elected": winners}, counts)
+        self.ties = pd.DataFrame(
+            _papers.ties, columns=["count", "decision", "tied", "chosen", "rule"]
+        )
+
+    def summary(self) -> Summary:
+        """Return the result sheet.
+
+        Returns
+        -------
+        Summary
+            The quota, the winners, the votes at each count, what was transferred, and any ties.
+        """
+        sheet = pd.concat([self.table, self.non_transferable.to_frame().T])
+        if self.rounding_loss.any():
+            sheet = pd.concat([sheet, self.rounding_loss.to_frame().T])
+        sheet = sheet.map(("{:,.0f}" if self.rules == "irish" else "{:,.2f}").format)
+        for name, count in self._excluded_at.items():
+            sheet.iloc[self.ballots.candidates.index(name), count - 1 :] = "-"
+        tables = {"Votes at the end of each count": sheet, "What happened": self.log}
+        if len(self.ties):
+            tables["Ties"] = self.ties
+        facts = {
+            "Voters": f"{self.ballots.n_voters:,}",
+            "Seats": str(self.seats),
+            "Quota": f"{self.quota:,}",
+            "Elected": ", ".join(self.elected),
+        }
+        title = f"Single transferable vote, {self.rules.title()} rules"
+        notes = [*self.ballots._notes, *_gap_notes(self.ballots, self.rules)]
+        if self._decided_at < len(self.log):
+            notes.append(
+                f"The last seat was filled at count {self._decided_at}. Later counts only settle "
+                "who passes a quarter of the quota, and so recovers expenses."
+            )
+        return Summary(title, facts, tables, notes)
+
+
+def _gap_notes(ballots: Ballots, rules: str) -> list[str]:
+    """Both laws end a ballot at a skipped rank. Say so if the reader did not."""
+    gaps = int(ballots.report.loc["skipped", "ballots"])
+    if not gaps or ballots._skipped == "stop":
+        return []
+    return [
+        f"A skipped rank was closed up on {gaps:,} ballot{'s' * (gaps > 1)}. {rules.title()} law "
+        "ends a ballot at the gap, and rejects one with no first choice, so its result may "
+        'differ. To follow the law, read the ballots again with skipped="stop".'
+    ]
+
+
+def count_stv(
+    ballots: Ballots, seats: int | None = None, rules: str = "irish", *, seed: Seed = 0
+) -> Count:
+    """Count an election by the single transferable vote.
+
+    :ref:`counting-rules` states both sets of rules, including how ties are broken.
+
+    Parameters
+    ----------
+    ballots
+        Without survey weights. Both laws end a ballot at a skipped rank, so a
+        :class:`~votelab.DataWarning` is issued if any was closed up: read with ``skipped="stop"``.
+    seats
+        The number of seats to fill. By default, the number that came with the ballots.
+    rules : {"irish", "scottish"}
+        Irish rules move a sample of whole papers for a surplus. Scottish rules move every
+        paper at a reduced value.
+    seed
+        For the draw of surplus papers, and for lots.
+
+    Returns
+    -------
+    Count
+        The winners, and the votes at every count.
+
+    Examples
+    --------
+    >>> from votelab import ballots, datasets
+    >>> count = ballots.count_stv(datasets.dublin_north())
+    >>> count.quota, sorted(count.elected)
+    (8789, ['Glennon', 'Ryan', 'Sargent', 'Wright'])
+    """
+    check_ballots(ballots)
+    check_choice("rules", rules, _RULES)
+    if ballots.weights is not None:
+        raise InputError(
+            "These ballots have survey weights, but the counting rules give every paper one vote. "
+            "To count the respondents as equals, read them with ballots.read(..., weights=False)."
+        )
+    if seats is None:
+        seats = ballots.seats
+    if seats is None:
+        raise InputError("These ballots do not say how many seats there are. Pass seats=.")
+    check_whole("seats", seats, 1)
+    if seats > len(ballots.candidates):
+        raise InputError(f"{len(ballots.candidates)} candidates cannot fill {seats} seats.")
+    for note in _gap_notes(ballots, rules):
+        Notes().warn(note)
+    run_count, unit = _RULES[rules]
+    papers = Papers(ballots, int(seats), unit, generator(seed))
+    run_count(papers)
+    return Count(ballots, rules, papers)
