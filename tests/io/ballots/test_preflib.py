@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from votelab import InputError
-from votelab._io.ballots import plain
+from votelab._io.ballots import preflib
 from votelab.ballots import Ballots
 
 
@@ -44,7 +44,7 @@ def test_doubts_of_a_cut(read):
 
 @pytest.mark.parametrize("block", [1, 50, 10**6])
 def test_blocks_agree_with_lists_line_by_line(read, monkeypatch, block):
-    monkeypatch.setattr(plain, "_BLOCK", block)
+    monkeypatch.setattr(preflib, "_BLOCK", block)
     rng = np.random.default_rng(block)
     rankings = [rng.integers(1, 13, rng.integers(1, 6)).tolist() for _ in range(300)]
     counts = rng.integers(0, 10 ** rng.integers(1, 7, 300)).tolist()
@@ -65,6 +65,6 @@ def test_blocks_agree_with_lists_line_by_line(read, monkeypatch, block):
 
 @pytest.mark.parametrize("line", ["1: 1,4", "1: 1 2", "1: 1:2", "1: 10000000001", "10000000001: 1"])
 def test_a_bad_line_is_named_in_any_block(read, monkeypatch, line):
-    monkeypatch.setattr(plain, "_BLOCK", 20)
+    monkeypatch.setattr(preflib, "_BLOCK", 20)
     with pytest.raises(InputError, match="line 36: "):
         read(header("soi") + "\n" + "1: 1,2\n" * 30 + line + "\n1: 2\n")

@@ -1,13 +1,141 @@
-"""PrefLib's ordinal formats (.soi, .soc, .toi, .toc)."""
+"""The header of a PrefLib file, in the old style or the new."""
 
 import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
+from votelab._core.arrays import Ints
 from votelab._core.errors import InputError
-from votelab._io.ballots.cleaning import Cleaner, Mark, parse_count
-from votelab._io.ballots.plain import blocks, read_block
-from votelab._io.ballots.preflib_header import Header, read_header
+from votelab._io.ballots.cleaning import MAX_CANDIDATES, Cleaner, Mark, parse_count
+
+Lines = Iterator[tuple[str, str, int]]  # place, text, and where in the file the line ends
+
+
+@dataclass
+class Header:
+    names: dict[str, str]  # by the number that stands for them in the orders
+    end: int
+    separator: str  # between a count and its order
+    n_voters: int | None
+    n_orders: int | None
+    kind: str = ""
+    title: str = ""
+
+
+def read_header(text: str, source: str) -> Header:
+    lines: Lines = (
+        (f"{source}, line {number}", line[0].strip(), line.end())
+        for number, line in enumerate(re.finditer(r".*\n?", text), start=1)
+        if line[0].strip()
+    )
+    return (_new_header if re.match(r"\s*#", text) else _old_header)(lines, source)
+
+
+def _new_header(lines: Lines, source: str) -> Header:
+    fields: dict[str, str] = {}
+    end = 0
+    for place, line, line_end in lines:
+        if not line.startswith("#"):
+            break
+        end = line_end
+        key, _, value = line[1:].partition(":")
+        key = " ".join(key.upper().split())
+        if key in fields and key.startswith(("ALTERNATIVE NAME", "NUMBER")):
+            raise InputError(f"{place}: {key} is given twice. Remove one.")
+        fields[key] = value.strip()
+    kind = fields.get("DATA TYPE", "").lower()
+    if kind not in ("", "soi", "soc", "toi", "toc"):
+        raise InputError(f"{source} holds {kind!r} data. Only soi, soc, toi and toc are rankings.")
+    names = {k.split()[-1]: v for k, v in fields.items() if k.startswith("ALTERNATIVE NAME ")}
+    promised = fields.get("NUMBER ALTERNATIVES", str(len(names)))
+    if promised != str(len(names)):
+        raise InputError(
+            f"{source}: the header promises {promised} alternatives but names {len(names)}. "
+            "Give each a line '# ALTERNATIVE NAME 1: name'."
+        )
+    voters = fields.get("NUMBER VOTERS")
+    n_voters = parse_count(voters, f"{source}, NUMBER VOTERS") if voters else None
+    orders = fields.get("NUMBER UNIQUE ORDERS", "")
+    n_orders = int(orders) if re.fullmatch(r"\d{1,12}", orders) else None
+    return Header(names, end, ":", n_voters, n_orders, kind, fields.get("TITLE", ""))
+
+
+def _old_header(lines: Lines, source: str) -> Header:
+    place, first, _ = next(lines)
+    if not re.fullmatch(r"\d{1,3}", first) or int(first) > MAX_CANDIDATES:
+        raise InputError(
+            f"{place}: a PrefLib file starts with '#' or with the number of candidates "
+            f"(at most {MAX_CANDIDATES}), not {first[:40]!r}."
+        )
+    rows = [line.partition(",") for _, line, _ in islice(lines, int(first))]
+    names = {number.strip(): name.strip() for number, _, name in rows}
+    place, totals, end = next(lines, (source, "", 0))
+    if len(names) != int(first) or not re.fullmatch(r"\d+\s*,\s*\d+\s*,\s*\d+", totals):
+        raise InputError(
+            f"{place}: expected {first} lines 'number,name' and then 'voters,sum of counts,"
+            "distinct orders'. Check the header."
+        )
+    _, voters, orders = totals.split(",")
+    return Header(names, end, ",", parse_count(voters, place), parse_count(orders, place))
+
+
+_BLOCK = 2**18  # characters: few enough for a block's arrays to stay in the processor's cache
+_DIGITS = 9  # as many as a count of voters can have
+_NUMBERS = 1000  # a candidate with a higher number is left for the slower reader
+
+
+class Block(NamedTuple):
+    """One entry a line, except in ``choices``, which runs the lines' candidates together."""
+
+    plain: np.ndarray  # a count, then one or more candidates, each once
+    counts: Ints
+    lengths: Ints
+    choices: Ints
+
+
+def blocks(text: str, start: int) -> Iterator[str]:
+    """Whole lines, each with its line break."""
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield text[start:end].removesuffix("\n") + "\n"
+        start = end
+
+
+def read_block(text: str, separator: str, index: Mapping[str, int]) -> Block:
+    """``separator`` follows the count, and ``index`` gives the position of each candidate."""
+    numbers, marks = _fields(text.replace(": ", ":").replace(", ", ","))
+    is_last = marks == ord("\n")
+    is_count = np.roll(is_last, 1)
+    starts = np.flatnonzero(is_count)
+    lengths = np.diff(starts, append=len(marks)) - 1
+    position = np.array([index.get(str(k), -1) for k in range(_NUMBERS)] + [-1, -1], np.int16)
+    chosen = np.where(is_last | (marks == ord(",")), position[np.minimum(numbers, _NUMBERS)], -1)
+    choices = chosen[~is_count]
+    # Whatever is no candidate falls in a spare last column. So it, or a repeat, shortens the sum.
+    ranked = np.zeros((len(starts), len(index) + 1), dtype=bool)
+    ranked[np.repeat(np.arange(len(starts)), lengths), choices] = True
+    plain = ranked[:, :-1].sum(axis=1) == lengths
+    plain &= (marks[starts] == ord(separator)) & (numbers[starts] >= 0)
+    return Block(plain, numbers[starts], lengths, choices)
+
+
+def _fields(text: str) -> tuple[Ints, Ints]:
+    """Each character that is no digit, and before it the number that it ends, or -1."""
+    characters = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
+    digits = characters - np.uint8(ord("0"))  # anything below "0" wraps round to above 9
+    ends = np.flatnonzero(digits > 9)
+    widths = np.diff(ends, prepend=-1) - 1
+    numbers = np.zeros(len(ends), dtype=np.int32)
+    for place in range(min(widths.max(), _DIGITS)):
+        numbers += (
+            digits.take(ends - 1 - place, mode="clip") * (widths > place) * np.int32(10**place)
+        )
+    numbers[(widths == 0) | (widths > _DIGITS)] = -1
+    return numbers, characters[ends]
 
 
 def read_preflib(text: str, source: str, skipped: str) -> Cleaner:

@@ -9,18 +9,29 @@ import pandas as pd
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError, as_list, check_choice
-from votelab._io.ballots.by_candidate import read_by_candidate
-from votelab._io.ballots.by_rank import read_by_rank
-from votelab._io.ballots.candidate_columns import candidates_of, refuse_grid_of_marks
 from votelab._io.ballots.cleaning import Cleaner, Survey
-from votelab._io.ballots.columns import Columns, chosen_columns, find_columns, note_left_out
-from votelab._io.ballots.counts import doubt_counts, doubt_weights, read_counts, total_rows
+from votelab._io.ballots.columns import (
+    Columns,
+    candidates_of,
+    chosen_columns,
+    find_columns,
+    note_left_out,
+    refuse_grid_of_marks,
+)
 from votelab._io.ballots.header_rows import settle_header
-from votelab._io.ballots.names import code
-from votelab._io.ballots.roles import Roles, find_roles
-from votelab._io.ballots.rows import Papers, Reading, refuse_last_total
-from votelab._io.ballots.sample import Sample
-from votelab._io.ballots.survey import read_covariates, read_weights
+from votelab._io.ballots.marks import read_by_candidate, read_by_rank
+from votelab._io.ballots.roles import (
+    Roles,
+    doubt_counts,
+    doubt_weights,
+    find_roles,
+    read_counts,
+    read_covariates,
+    read_weights,
+    total_rows,
+)
+from votelab._io.ballots.sample import Papers, Reading, Sample, refuse_last_total
+from votelab._io.ballots.wording import code
 from votelab._io.sheet import Sheet
 
 

@@ -107,3 +107,20 @@ def is_undervote(cell: str) -> bool:
 def may_mean_no_choice(cell: str) -> bool:
     """Among ranks it does. Among names it could be one."""
     return cell.casefold() in MISSING_WORDS or _letters(cell) in ("0", "blank", "abstain", "skip")
+
+
+def code(cell: str) -> str:
+    """A column of whole numbers with gaps is often saved as 1.0, 2.0 and so on."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", cell.strip())
+
+
+def fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def split_list(cell: str, separator: str) -> list[str]:
+    """The ranks of "Ada; Bo; Cy;" or "1. Ada, 2. {Bo, Cy}". What is in brackets stays whole."""
+    if re.fullmatch(r"\[[^\[\]]*\]|\('.*\)", cell):  # as Python and JSON write it
+        return [name.strip("'\"") for name in split_list(cell[1:-1], separator)]
+    parts = re.split(rf"{separator}(?![^{{(]*[}})])", cell.rstrip(f"{separator} "))
+    return [re.sub(rf"^{k}[.):] +", "", part.strip()) for k, part in enumerate(parts, start=1)]
