@@ -1,1 +1,0 @@
-"""Katz and King's full-information fit, in which an absence is censoring."""

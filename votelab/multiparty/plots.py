@@ -1,0 +1,307 @@
+"""Plots of district results and fits. Each returns its matplotlib axes or figure."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mpltern  # noqa: F401  (registers the projection)
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import gaussian_kde
+
+from votelab import style
+from votelab._core.errors import InputError, check_type
+from votelab._core.plotting import MARKERS, axes_or_new
+from votelab._io.files import TableSource
+from votelab._io.sheet import Sheet
+from votelab.multiparty._data import Districts, Parties
+from votelab.multiparty._distribution import LEVELS, LogisticT
+from votelab.multiparty._imputation.plots import chain, imputed, missing_information, overimputation
+from votelab.multiparty._results import MultipartyFit
+from votelab.multiparty._simulations import Effect, Simulations
+
+__all__ = [
+    "arrows",
+    "chain",
+    "coverage",
+    "imputed",
+    "missing_information",
+    "overimputation",
+    "prediction",
+    "regions",
+    "ternary",
+]
+
+
+def _triangle(parties: Sequence[str], ax: Any) -> Any:
+    if len(parties) != 3:
+        raise InputError(f"A ternary diagram needs three parties; got {list(parties)}.")
+    if ax is None:
+        ax = plt.figure(figsize=(5.6, 5)).add_subplot(projection="ternary")
+    elif ax.name != "ternary":
+        raise InputError("Make the axes with projection='ternary'.")
+    for side, axis, name in zip("tlr", (ax.taxis, ax.laxis, ax.raxis), parties, strict=True):
+        getattr(ax, f"set_{side}label")(style.literal(name))
+        axis.set_label_rotation_mode("horizontal")
+        axis.set_ticks([0.25, 0.5, 0.75], ["25%", "50%", "75%"])
+        axis.set_tick_params(labelsize=8.5, colors=style.colours(parties)[name])
+    ax.grid()
+    for spine in ax.spines.values():
+        spine.set_color("#BBBBBB")  # pale, so that districts on an edge show
+    for edge in (1 - np.eye(3)) / 2:
+        ax.plot(*np.column_stack([edge, np.full(3, 1 / 3)]), color="black", lw=0.8)
+    return ax
+
+
+def ternary(data: TableSource, parties: Sequence[str], *, ax: Any = None) -> Any:
+    """Draw districts with win lines, coloured by winner. Partly contested ones are crosses.
+
+    Parameters
+    ----------
+    data
+        A :ref:`table <tables>` with one row a district.
+    parties
+        Three columns of counts, percentages or shares, for the top, left and right corners. Each
+        row is divided by its total over them.
+    ax
+        Axes made with ``projection="ternary"``. By default, a new figure.
+
+    Returns
+    -------
+    TernaryAxes
+        The triangle, as mpltern's kind of matplotlib axes.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> england, parties = datasets.england_1992(), ["con", "lab", "lib"]
+    >>> ax = multiparty.plots.ternary(england, parties)
+    >>> ax.get_tlabel(), ax.get_llabel(), ax.get_rlabel()
+    ('con', 'lab', 'lib')
+    """
+    districts = Districts(Sheet.of(data), Parties.of(parties))
+    colours = np.array(list(style.colours(parties).values()))[districts.shares.argmax(axis=1)]
+    with style.context():
+        ax = _triangle(parties, ax)
+        for rows, marker, size in ((districts.full, ".", 18), (~districts.full, "x", 16)):
+            points = districts.shares[rows].T
+            dots = ax.scatter(*points, s=size, c=colours[rows], marker=marker, lw=0.7, alpha=0.7)
+            dots.set(clip_on=False, zorder=3)
+    return ax
+
+
+def regions(
+    distribution: LogisticT, levels: Sequence[float] = (0.5, 0.95), *, ax: Any = None
+) -> Any:
+    """Draw confidence regions, as in Katz and King's Figure 3.
+
+    Parameters
+    ----------
+    distribution
+        A :class:`~votelab.multiparty.LogisticT` of three parties, such as ``fit.distribution()``.
+    levels
+        The probability that each region holds.
+    ax
+        Ternary axes. To put the regions over data, pass those that :func:`ternary` returned for the
+        same parties. By default, a new figure.
+
+    Returns
+    -------
+    TernaryAxes
+        The triangle, with one line for each level.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> england, parties = datasets.england_1992(), ["con", "lab", "lib"]
+    >>> fit = multiparty.fit(england, parties)
+    >>> ax = multiparty.plots.ternary(england, parties)
+    >>> ax = multiparty.plots.regions(fit.distribution(), ax=ax)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['50%', '95%']
+    """
+    check_type(distribution, LogisticT, "a LogisticT, such as fit.distribution()")
+    parties = {style.literal(name): name for name in distribution.centre.index}
+    with style.context():
+        ax = _triangle(list(parties.values()), ax) if ax is None or not ax.get_tlabel() else ax
+        corners = [ax.get_tlabel(), ax.get_llabel(), ax.get_rlabel()]
+        if set(corners) != set(parties):
+            raise InputError(f"The axes show {corners}, not the distribution's {list(parties)}.")
+        for level, line in zip(levels, cycle(["-", "--", ":"])):
+            boundary = distribution.region(level)[[parties[corner] for corner in corners]]
+            ax.plot(*boundary.to_numpy().T, "k", ls=line, lw=1.3, zorder=4, label=f"{level:.0%}")
+        ax.legend(loc="upper left", fontsize=9, handlelength=1.6, bbox_to_anchor=(-0.08, 1.08))
+    return ax
+
+
+def prediction(simulations: Simulations, row: int = 0) -> Figure:
+    """Draw one district's simulated shares as densities, as in Katz and King's Figure 5.
+
+    Parameters
+    ----------
+    simulations
+        The result of ``fit.predict()`` or ``fit.simulate_expected()``.
+    row
+        The district's position among the rows predicted, counting from 0.
+
+    Returns
+    -------
+    Figure
+        A panel of densities, in percent. With three parties, a triangle beside it shows the first
+        500 draws.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> england, parties = datasets.england_1992(), ["con", "lab", "lib"]
+    >>> fit = multiparty.fit(england, parties, "~ con_lag + lab_lag")
+    >>> simulations = fit.predict({"con_lag": 0.8, "lab_lag": 0.6})
+    >>> figure = multiparty.plots.prediction(simulations)
+    >>> figure.axes[-1].get_xlabel()
+    'Share of the vote (%)'
+    """
+    check_type(simulations, Simulations, "the result of fit.predict()")
+    if row not in range(-len(simulations.rows), len(simulations.rows)):
+        raise InputError(f"row must be from 0 to {len(simulations.rows) - 1}; got {row!r}.")
+    draws, parties = simulations.draws[:, row], simulations.parties
+    if draws.min() < 0:
+        raise InputError("These are changes, not shares. Draw them with arrows().")
+    with style.context():
+        figure = plt.figure(figsize=(7, 3.4))
+        three = len(parties) == 3
+        if three:
+            triangle = _triangle(parties, figure.add_subplot(1, 2, 1, projection="ternary"))
+            triangle.scatter(*draws[:500].T, s=4, color="#333333", alpha=0.4, lw=0, zorder=3)
+        ax = figure.add_subplot(1, 1 + three, 1 + three)
+        grid = np.linspace(0, 100, 801)
+        for (party, colour), values in zip(style.colours(parties).items(), draws.T, strict=True):
+            if np.ptp(values) == 0:  # absent or unopposed, so there is no density
+                continue
+            density = gaussian_kde(100 * values[:2000])(grid)
+            ax.fill_between(grid, density, color=colour, alpha=0.4)
+            peak = grid[density.argmax()], density.max()
+            ax.annotate(style.literal(party), peak, ha="center", va="bottom")
+        ax.set(xlabel="Share of the vote (%)", ylabel="Density", yticks=[])
+        ax.set(
+            xlim=(0, min(100, max(70, 110 * np.quantile(draws, 0.999)))),
+            ylim=(0, 1.08 * ax.get_ylim()[1]),
+        )
+    return figure
+
+
+def coverage(
+    fits: Mapping[Any, MultipartyFit], levels: Sequence[float] = LEVELS, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the coverage of each election's confidence regions, as in Katz and King's Figure 4.
+
+    Parameters
+    ----------
+    fits
+        A dict from each election's name to its result from :func:`~votelab.multiparty.fit`.
+    levels
+        The probability that each region should hold. The first eight are drawn.
+    ax
+        The axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        For each level, the percentage of fully contested districts inside the region at each
+        election, and a dotted line at the level itself.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> seats = datasets.britain().query("con > 0 and lab > 0 and lib > 0")
+    >>> fits = {
+    ...     year: multiparty.fit(table, ["con", "lab", "lib"])
+    ...     for year, table in seats.query("year < 2005").groupby("year")
+    ... }
+    >>> ax = multiparty.plots.coverage(fits)
+    >>> [label.get_text() for label in ax.get_xticklabels()]
+    ['1997', '2001']
+    """
+    check_type(fits, Mapping, "a dict from each election's name to its fit")
+    for fit in fits.values():
+        check_type(fit, MultipartyFit, "results of multiparty.fit()")
+    table = pd.DataFrame([fit.coverage(levels) for fit in fits.values()])
+    with style.context():
+        ax = axes_or_new(ax)
+        for level, marker in zip(levels, MARKERS, strict=False):
+            (line,) = ax.plot(100 * table[level].to_numpy(), marker=marker)
+            ax.axhline(100 * level, color=line.get_color(), ls=":")
+        ax.set_xticks(range(len(fits)), [style.literal(name) for name in fits], rotation=90)
+        ax.set(xlabel="Election", ylabel="Districts inside the region (%)")
+    return ax
+
+
+def arrows(effects: Mapping[Any, Effect], party: str, *, ax: Axes | None = None) -> Axes:
+    """Draw three-party effects as arrows, as in Katz and King's Figures 6 and 7.
+
+    An arrow is a move on the triangle with ``party`` at the top. Only its height is that party's
+    gain, and it leans away from the rival that does worse. The horizontal scale is set to fit, so
+    each arrow has a pale wedge to read it by: a tip at a corner means that one rival accounts for
+    the whole change, and a tip outside that the rivals move in opposite directions. Grey bars are
+    one standard error of the gain.
+
+    Parameters
+    ----------
+    effects
+        A dict from a label, such as an election, to the result of ``fit.effect()``.
+    party
+        The party whose gain is the height.
+    ax
+        The axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        One arrow for each effect, with the gain in percentage points.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> england, parties = datasets.england_1992(), ["con", "lab", "lib"]
+    >>> formula = "~ con_lag + lab_lag + lib_inc"
+    >>> fit = multiparty.fit(england, parties, formula)
+    >>> before, after = england.assign(lib_inc=0), england.assign(lib_inc=1)
+    >>> effects = {1992: fit.effect(before, after, draws=200)}
+    >>> multiparty.plots.arrows(effects, "lib").get_ylabel()
+    'lib gain (points)'
+    """
+    check_type(effects, Mapping, "a dict from a label to the result of fit.effect()")
+    for effect in effects.values():
+        check_type(effect, Effect, "results of fit.effect()")
+        if len(effect.parties) != 3 or party not in effect.parties:
+            raise InputError(f"Arrows need three parties, {party!r} among them: {effect.parties}.")
+    mean = 100 * pd.concat([effect.mean for effect in effects.values()], ignore_index=True)
+    error = 100 * np.array([effect.se[party].iloc[0] for effect in effects.values()])
+    left, right = mean.columns.drop(party)
+    gain, lean = mean[party].to_numpy(), (mean[right] - mean[left]).to_numpy() / np.sqrt(3)
+    low, high = min(0, (gain - error).min()), max(0, (gain + error).max())
+    corner = np.abs(gain) / np.sqrt(3)  # the lean if one rival does not move
+    widest = max(np.abs(lean).max(), corner.max())
+    starts = np.arange(len(effects)) * max(2.2 * widest, 3.2 * (high - low) / len(gain))
+    with style.context():
+        ax = axes_or_new(ax, 2.8)
+        ax.axhline(0, color="black", lw=0.8)
+        ax.errorbar(starts + lean, gain, error, fmt="none", color="grey", capsize=3, lw=1)
+        colour = style.colours(list(mean.columns))[party]
+        for start, x, y, half in zip(starts, starts + lean, gain, corner, strict=True):
+            ax.fill([start, start - half, start + half], [0, y, y], color=colour, alpha=0.15, lw=0)
+            look = {"arrowstyle": "-|>", "color": colour, "lw": 2, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", (x, y), (start, 0), arrowprops=look)
+        ax.plot(starts, 0 * starts, "o", color=colour, ms=3)
+        ax.set_xticks(starts, [style.literal(label) for label in effects])
+        ax.margins(0.12)
+        ax.set_ylabel(style.literal(f"{party} gain (points)"))
+        ax.set_xlabel(
+            style.literal(
+                f"Leans left: {right} does worse than {left}.  Leans right: the reverse."
+            ),
+            size=9,
+        )
+    return ax
