@@ -1,5 +1,7 @@
 """The BLT format of STV counting programs, in Droop's and OpenSTV's dialects and with commas."""
 
+from __future__ import annotations
+
 import csv
 import re
 from collections import Counter
