@@ -8,8 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from votelab import ConvergenceWarning, rollcall
-from votelab.rollcall._laplace import Laplace
-from votelab.rollcall._quadrature import CorrectedLaplace
+from votelab.rollcall._laplace import CorrectedLaplace, Laplace
 
 POOR = "approximation is poor"
 quiet = pytest.mark.filterwarnings(f"ignore:Laplace's {POOR}")

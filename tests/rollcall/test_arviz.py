@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 from votelab import rollcall
-from votelab.rollcall._diagnostics import diagnose, import_arviz
+from votelab.rollcall._sampling import diagnose, import_arviz
 
 arviz = import_arviz()
 OLD = arviz.__version__.startswith("0.")

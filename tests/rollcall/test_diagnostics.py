@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from votelab import ConvergenceWarning, DataWarning, InputError, rollcall
-from votelab.rollcall import Prior, _diagnostics
+from votelab.rollcall import Prior, _sampling
 
 SHORT = {"chains": 2, "draws": 150, "burn": 30}
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -51,7 +51,7 @@ def test_a_prior_that_does_not_is_not(table, right, prior):
 
 def test_the_draws_survive_a_failure_in_the_diagnostics(table, monkeypatch):
     sound = rollcall.fit(table, **SHORT)
-    monkeypatch.setattr(_diagnostics, "import_arviz", lambda: 1 / 0)
+    monkeypatch.setattr(_sampling, "import_arviz", lambda: 1 / 0)
     with pytest.warns(ConvergenceWarning, match="draws were kept.*ZeroDivisionError"):
         fit = rollcall.fit(table, **SHORT)
     assert fit.params.equals(sound.params)

@@ -55,7 +55,7 @@ def test_value_and_derivatives_agree_with_dense_numerical_ones(simulate_roll_cal
 def test_the_size_of_a_batch_does_not_matter(simulate_roll_calls, monkeypatch):
     whole = rollcall.fit(*simulate_roll_calls(), method="laplace")
     for rows in (1, 100):  # fewer than a vote has, and several votes
-        monkeypatch.setattr("votelab.rollcall._crossed._ROWS_AT_ONCE", rows)
+        monkeypatch.setattr("votelab.rollcall._data._ROWS_AT_ONCE", rows)
         np.testing.assert_allclose(
             rollcall.fit(*simulate_roll_calls(), method="laplace").bse, whole.bse
         )

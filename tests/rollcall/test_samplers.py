@@ -5,10 +5,10 @@ from scipy import special, stats
 from votelab import ConvergenceWarning, DataWarning, rollcall
 from votelab._core.numerics import normal_below
 from votelab._io.sheet import Sheet
-from votelab.rollcall import _coordinates, _sampling
+from votelab.rollcall import _hmc, _sampling
+from votelab.rollcall._data import Observations
 from votelab.rollcall._gibbs import Gibbs, State
-from votelab.rollcall._lookup import log_phi
-from votelab.rollcall._observations import Observations
+from votelab.rollcall._likelihood import log_phi
 
 PROPER = rollcall.Prior(mean=0.1, variance=0.25, member_nu=6, member_s2=0.3, vote_nu=5, vote_s2=0.6)
 short = pytest.mark.filterwarnings("ignore::votelab.ConvergenceWarning")
@@ -61,7 +61,7 @@ def test_the_coordinates_density_and_force_are_right(
     simulate_roll_calls, weakest_link, monkeypatch
 ):
     """Whether all, some or none of the links between the factors are kept."""
-    monkeypatch.setattr(_coordinates, "_WEAKEST_LINK", weakest_link)
+    monkeypatch.setattr(_hmc, "_WEAKEST_LINK", weakest_link)
     table, formula = simulate_roll_calls(6, 8)
     seen = Observations(Sheet(table), formula, "member", "vote")
     sampler, (q, other) = hamiltonian(seen, PROPER), np.random.default_rng(0).normal(size=(2, 20))

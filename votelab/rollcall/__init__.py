@@ -4,10 +4,8 @@ from votelab._core.lazy import lazy_plots as _lazy_plots
 from votelab.rollcall._checks import PredictiveCheck, predictive_check, sensitivity
 from votelab.rollcall._defections import Defections, defections, describe
 from votelab.rollcall._fit import fit
-from votelab.rollcall._laplace_fit import LaplaceFit
-from votelab.rollcall._prior import Prior
-from votelab.rollcall._result import RollcallFit
-from votelab.rollcall._sampled_fit import SampledFit
+from votelab.rollcall._likelihood import Prior
+from votelab.rollcall._results import LaplaceFit, RollcallFit, SampledFit
 
 __all__ = [
     "Defections",

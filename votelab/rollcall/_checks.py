@@ -10,10 +10,9 @@ from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.results import Summarised, Summary
 from votelab._io.columns import read_identifier
-from votelab.rollcall._prior import Prior
-from votelab.rollcall._result import RollcallFit
-from votelab.rollcall._sampled_fit import SampledFit
-from votelab.rollcall._sampling import sample
+from votelab.rollcall._fit import sample
+from votelab.rollcall._likelihood import Prior
+from votelab.rollcall._results import RollcallFit, SampledFit
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -11,8 +11,8 @@ import numpy as np
 
 from votelab._core.arrays import Floats
 from votelab._core.numerics import normal_below
-from votelab.rollcall._crossed import Crossed
-from votelab.rollcall._prior import PriorArrays
+from votelab.rollcall._data import Crossed
+from votelab.rollcall._likelihood import PriorArrays
 
 
 @dataclass

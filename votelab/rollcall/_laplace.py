@@ -1,24 +1,63 @@
-"""Laplace's approximation to the likelihood, as derived in the chapter on Laplace's method.
+"""Block elimination of the information matrix, as derived in the chapter on Laplace's method.
 
-With h(u) the log of the joint density of the data and the intercepts, and omega = log sigma,
+    info = [ A  C' ]      S = A - C' B^-1 C
+           [ C  B  ]
 
-    loglik(beta, omega) = h(mode) - log det info / 2,
-    info = Z' W Z + the intercepts' prior precisions.
-
-Newton's method finds the mode, in an inner loop. An outer loop maximises over beta and omega.
+B, for the intercepts b, is large but diagonal. A is for the rest, called the head: the intercepts
+a, after the coefficients if there are any. Only the small Schur complement S is ever factorised.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
+from scipy.special import log_expit, logsumexp
 
 from votelab._core.arrays import Floats
-from votelab.rollcall._crossed import Blocks, Crossed
-from votelab.rollcall._information import Information
-from votelab.rollcall._links import LINKS, Derivatives
-from votelab.rollcall._prior import PriorArrays
+from votelab.rollcall._data import Blocks, Crossed
+from votelab.rollcall._likelihood import LINKS, Derivatives, PriorArrays, log_phi
+
+
+class Information:
+    """Minus the Hessian: the data's ``blocks``, with the priors' precisions added."""
+
+    def __init__(
+        self, blocks: Blocks, variances: Floats, beta_precision: Floats | float = 0.0
+    ) -> None:
+        among_a = np.diag(blocks.aa + 1 / variances[0])
+        A = np.block([[blocks.xx + beta_precision, blocks.ax.T], [blocks.ax, among_a]])
+        C = np.hstack([blocks.bx, blocks.ba]) if blocks.xx.size else blocks.ba
+        self.B = blocks.bb + 1 / variances[1]
+        scaled = C / np.sqrt(self.B)[:, None]  # a matrix times itself takes half the time
+        self.L = cholesky(A - scaled.T @ scaled, lower=True, check_finite=False)  # S = L L'
+        self.G = scaled  # B^-1 C: how far each b falls as the head rises
+        self.G /= np.sqrt(self.B)[:, None]
+        self.n_head = len(A)
+
+    @property
+    def log_determinant(self) -> float:
+        """det info = det S det B."""
+        return float(2 * np.log(np.diag(self.L)).sum() + np.log(self.B).sum())
+
+    def solve(self, g: Floats) -> Floats:
+        """info^-1 g: eliminate b, solve for the head, and substitute back."""
+        g_head, g_b = np.split(g, [self.n_head])
+        head = cho_solve((self.L, True), g_head - g_b @ self.G, check_finite=False)
+        return np.concatenate([head, g_b / self.B - self.G @ head])
+
+    def head_root(self) -> Floats:
+        """R = L'^-1, so that R R' = S^-1, which is the head's covariance."""
+        return solve_triangular(self.L, np.eye(self.n_head), lower=True).T
+
+    def covariances(self) -> tuple[Floats, Floats, Floats]:
+        """From info^-1: the head's block, the block of b with the head, and b's variances."""
+        head = cho_solve((self.L, True), np.eye(self.n_head), check_finite=False)
+        b_with_head = -self.G @ head
+        return head, b_with_head, 1 / self.B - np.einsum("ij,ij->i", b_with_head, self.G)
+
 
 _OMEGA_RANGE, _SMALL_OMEGA = np.log([1e-3, 100]), np.log(0.1)
 
@@ -197,3 +236,81 @@ class Laplace:
         covariance = np.full_like(information, np.nan)
         covariance[np.ix_(free, free)] = np.linalg.inv(information[np.ix_(free, free)])
         return covariance
+
+
+_NODES, _WEIGHTS = hermegauss(11)
+# The rule's weights are for a standard normal curve, so that curve is divided out.
+_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
+
+
+class Gaps(NamedTuple):
+    """Quadrature less Laplace's method, for one factor, with the other's intercepts held fixed."""
+
+    loglik: float
+    by_eta: Floats  # for each row
+    by_omega: float
+    lone_skew: Floats  # each intercept's skew, were the others truly fixed
+
+
+def _factor_gaps(
+    data: Crossed, link: str, theta: Floats, rows: Derivatives, part: slice, variance: float
+) -> Gaps:
+    def in_each_row(values: Floats) -> Floats:
+        only_these = np.zeros(data.size)
+        only_these[part] = values
+        return data.predictor(only_these)
+
+    u, weights = theta[part], data.totals(rows.weight)[part]
+    sd = 1 / np.sqrt(weights + 1 / variance)
+    lone_skew = -data.totals(data.direction * rows.weight_slope)[part] * sd**4 / 2
+
+    log_chance = log_phi if link == "probit" else log_expit
+    t, t_per_node = data.direction * data.predictor(theta), data.direction * in_each_row(sd)
+    delta = np.outer(_NODES, sd)
+    loglik = [data.totals(log_chance(t + node * t_per_node))[part] for node in _NODES]
+    h = loglik - (u + delta) ** 2 / (2 * variance)
+    log_mass = h - h[len(_NODES) // 2] + _LOG_WEIGHTS[:, None]  # the middle node is the mode
+    log_ratio = logsumexp(log_mass, axis=0)  # of each integral to Laplace's value for it
+    mass = np.exp(log_mass - log_ratio)
+
+    mean_gap = (mass * delta).sum(axis=0) - lone_skew
+    square_gap = 2 * u * mean_gap + (mass * delta**2).sum(axis=0) - sd**2
+    # An intercept's rows share its gap in proportion to their weights.
+    by_eta = rows.weight * in_each_row(mean_gap / (weights * variance))
+    return Gaps(log_ratio.sum(), by_eta, square_gap.sum() / variance, lone_skew)
+
+
+def gaps(data: Crossed, link: str, theta: Floats, omega: Floats) -> tuple[float, Floats, Floats]:
+    """What to add to Laplace's log-likelihood and to its gradient; and the lone skews."""
+    p, variances = data.p, np.exp(2 * omega)
+    rows = LINKS[link](data.direction * data.predictor(theta))
+    of_a = _factor_gaps(data, link, theta, rows, data.a, variances[0])
+    of_b = _factor_gaps(data, link, theta, rows, data.b, variances[1])
+
+    # Each factor's gaps depend on the other's modes, which move with the parameters. That is
+    # allowed for just as the determinant is in Laplace's own gradient.
+    by_u = np.append(data.totals(of_b.by_eta)[data.a], data.totals(of_a.by_eta)[data.b])
+    shift = Information(data.blocks(rows.weight, covariates=False), variances).solve(by_u)
+    eta_shift = data.predictor(np.append(np.zeros(p), shift))
+    by_beta = data.totals(of_a.by_eta + of_b.by_eta - rows.weight * eta_shift)[:p]
+    by_omega = [of_a.by_omega, of_b.by_omega] + data.by_factor(2 * theta[p:] * shift) / variances
+    lone_skew = np.append(of_a.lone_skew, of_b.lone_skew)
+    return of_a.loglik + of_b.loglik, np.append(by_beta, by_omega), lone_skew
+
+
+def correction(data: Crossed, link: str, peak: Peak) -> Floats:
+    """One Newton step in beta and omega, from Laplace's maximum towards the true one."""
+    _, gradient, lone_skew = gaps(data, link, peak.theta, peak.omega)
+    # Laplace's mean squares leave out the skew's square. Quadrature restores the lone skew's, but
+    # not that of the skew which an intercept borrows from the other factor.
+    gradient[data.p :] += data.by_factor((peak.skew - lone_skew) ** 2) / np.exp(2 * peak.omega)
+    return np.nan_to_num(peak.covariance) @ gradient
+
+
+class CorrectedLaplace(Laplace):
+    """Laplace's method with the gaps added. It is slower, and serves only to guide the sampler."""
+
+    def evaluate(self, params: Floats) -> Approximation:
+        plain = super().evaluate(params)
+        value, gradient, _ = gaps(self.data, self.link, plain.theta, params[self.data.p :])
+        return plain._replace(loglik=plain.loglik + value, gradient=plain.gradient + gradient)

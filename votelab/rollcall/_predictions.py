@@ -20,8 +20,8 @@ from votelab._io.columns import read_key
 from votelab._io.labels import label_key
 from votelab._io.numbers import distinct
 from votelab._io.sheet import NewRows, Sheet
+from votelab.rollcall._data import Observations
 from votelab.rollcall._defections import Defections
-from votelab.rollcall._observations import Observations
 
 MOST_DRAWS, _ROWS_AT_ONCE = 1000, 1000
 _NODES, _WEIGHTS = hermegauss(30)

@@ -1,60 +1,148 @@
-"""Setting a sampler up: its prior, its coordinates and its starting values."""
+"""Running a sampler's chains, in rounds, so that progress can be shown."""
 
+import os
+import tempfile
+import warnings
 from collections.abc import Mapping
-from numbers import Real
+from dataclasses import dataclass, replace
+from importlib import import_module
+from math import ceil
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, check_positive, check_type
-from votelab._core.parallel import single_threaded
-from votelab.rollcall._chains import Schedule, run_chains
-from votelab.rollcall._crossed import Crossed
+from votelab._core.errors import InputError, check_whole
+from votelab._core.parallel import progress_bar, run_all, single_threaded
+from votelab.rollcall._data import Crossed
 from votelab.rollcall._gibbs import Gibbs, State
-from votelab.rollcall._hamiltonian import Hamiltonian
-from votelab.rollcall._laplace import Laplace
-from votelab.rollcall._observations import Observations
-from votelab.rollcall._pooled import pooled
-from votelab.rollcall._prior import Prior, PriorArrays
-from votelab.rollcall._quadrature import CorrectedLaplace, correction
-from votelab.rollcall._result import VARIANCES
-from votelab.rollcall._sampled_fit import SampledFit
+from votelab.rollcall._hmc import Hamiltonian
+from votelab.rollcall._laplace import CorrectedLaplace, Laplace, correction
+from votelab.rollcall._likelihood import DEFAULT_VARIANCE, PriorArrays
+
+_MAX_STORED = 500_000_000
+_ROUNDS = 10
 
 
-def sample(
-    observations: Observations,
-    method: str,
-    prior: Prior,
-    schedule: Schedule,
-    start: Mapping[str, float] | None,
-    rng: np.random.Generator,
-    n_jobs: int,
-) -> SampledFit:
-    data, names, basis = observations.data, observations.names, observations.basis
-    check_type(prior, Prior, "a rollcall.Prior")
-    schedule.check(data)
-    start = _read_start(start, names)
-    arrays = prior._arrays(names, data)
-    vague = np.linalg.eigvalsh(arrays.precision).min() < 0.0099
-    mean = np.linalg.solve(basis, arrays.mean).astype(float)
-    arrays = arrays._replace(mean=mean, precision=basis.T @ arrays.precision @ basis)
+@dataclass(frozen=True)
+class Schedule:
+    chains: int
+    draws: int
+    burn: int
+    thin: int
+    keep_latent: bool
+
+    def check(self, data: Crossed) -> None:
+        for name, least in (("chains", 1), ("draws", 4), ("burn", 0), ("thin", 1)):
+            check_whole(name, getattr(self, name), least)
+        if self.chains * self.draws * (data.size + self.keep_latent * data.n_rows) > _MAX_STORED:
+            raise InputError(
+                f"That would store over {_MAX_STORED:,} numbers. Keep fewer draws, and thin."
+            )
+
+
+class Chains(NamedTuple):
+    """Chains by draws by parameters."""
+
+    coefficients: Floats
+    variances: Floats
+    intercepts: np.ndarray
+    latent: np.ndarray
+
+
+def _advance(
+    sampler: Gibbs, state: State, rng: np.random.Generator, schedule: Schedule, iterations: range
+) -> tuple[State, np.random.Generator, list[tuple]]:
+    """Run one chain for one round. Return where it stands, and the draws that it kept."""
+    data, kept = sampler.data, []
+    state = replace(state, theta=state.theta.copy())  # a worker's arrays may be read-only
     with single_threaded():
-        beta, separating = pooled(observations, "probit", refuse_separation=vague)
-        if method == "gibbs":
-            sampler = Gibbs(data, arrays)
-            states = [_near_zero(sampler, rng) for _ in range(schedule.chains)]
-        else:
-            sampler = guided = hamiltonian(data, arrays, beta)
-            scattered = rng.normal(0, 1.5, (schedule.chains, data.size + 2))
-            places = map(guided.coordinates.place, scattered)
-            states = [State(place.theta, np.exp(2 * place.omega)) for place in places]
-    for state in states if start else ():
-        drawn = zip(names, observations.named(state.theta[: data.p]), strict=True)
-        state.theta[: data.p] = np.linalg.solve(basis, [start.get(n, b) for n, b in drawn])
-        current = zip(data.factors, state.variances, strict=True)
-        state.variances = np.array([start.get(f"variance[{f}]", value) for f, value in current])
-    chains = run_chains(sampler, states, schedule, rng, n_jobs)
-    return SampledFit(observations, method, prior, schedule, chains, separating)
+        for i in iterations:
+            sampler.step(state, rng, tune=i < schedule.burn)
+            if i >= schedule.burn and (i - schedule.burn + 1) % schedule.thin == 0:
+                latent = np.empty(data.n_rows * schedule.keep_latent, dtype=np.float32)
+                if schedule.keep_latent:  # its own stream, so that keeping it changes nothing else
+                    errors = sampler.draw_errors(state.theta, rng.spawn(1)[0])
+                    latent[data.order] = data.predictor(state.theta) + errors
+                beta, u = np.split(state.theta, [data.p])
+                kept.append((beta.copy(), state.variances, u.astype(np.float32), latent))
+    return state, rng, kept
+
+
+def run_chains(
+    sampler: Gibbs, starts: list[State], schedule: Schedule, rng: np.random.Generator, n_jobs: int
+) -> Chains:
+    chains = list(zip(starts, rng.spawn(len(starts)), strict=True))
+    iterations = range(schedule.burn + schedule.draws * schedule.thin)
+    length = ceil(len(iterations) / _ROUNDS)
+    rounds = [iterations[first : first + length] for first in iterations[::length]]
+    kept: list[list[tuple]] = [[] for _ in chains]
+    with progress_bar(len(chains) * len(rounds), "Sampling") as bar:
+        for this_round in rounds:
+            tasks = [(sampler, state, stream, schedule, this_round) for state, stream in chains]
+            for c, (state, stream, draws) in enumerate(run_all(_advance, tasks, n_jobs, bar)):
+                chains[c] = (state, stream)
+                kept[c] += draws
+    return Chains(*(np.array([[draw[k] for draw in chain] for chain in kept]) for k in range(4)))
+
+
+DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
+_HIGHEST_R_HAT, _FEWEST_EFFECTIVE = 1.02, 200
+_CACHE_SETTINGS = ("XDG_CACHE_HOME", "HOME")
+
+
+def import_arviz() -> ModuleType:
+    """ArviZ is slow to import, so that waits until it is needed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # version 0.23 announces its successor
+        try:
+            return import_module("arviz")
+        except OSError:  # it dates that notice in the user's cache, which may be read-only
+            saved = {name: os.environ[name] for name in _CACHE_SETTINGS if name in os.environ}
+            with tempfile.TemporaryDirectory() as folder:
+                # Its own imports of matplotlib would keep the folder, so they come first.
+                import_module("matplotlib.pyplot")
+                os.environ.update(dict.fromkeys(_CACHE_SETTINGS, folder))
+                try:
+                    return import_module("arviz")
+                finally:
+                    for name in _CACHE_SETTINGS:
+                        del os.environ[name]
+                    os.environ.update(saved)
+
+
+def diagnose(draws: Mapping[str, Floats]) -> pd.DataFrame:
+    arviz, rows = import_arviz(), []
+    for chains in draws.values():
+        # R-hat needs two chains, so a single one is compared with itself, half against half.
+        compared = chains if len(chains) > 1 else chains[:, : chains.size // 2 * 2].reshape(2, -1)
+        bulk = arviz.ess(chains, method="bulk")
+        tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
+        with np.errstate(invalid="ignore", divide="ignore"):  # a stuck chain has no variance
+            r_hat = arviz.rhat(compared)
+        rows.append([float(r_hat), float(bulk), float(tail)])
+    return pd.DataFrame(rows, list(draws), DIAGNOSTICS, dtype=float)
+
+
+def unconverged(diagnostics: pd.DataFrame) -> list[str]:
+    good = (diagnostics["r_hat"] <= _HIGHEST_R_HAT) & (diagnostics["ess_bulk"] >= _FEWEST_EFFECTIVE)
+    return list(diagnostics.index[~good])
+
+
+def led_by_prior(beta: Floats, mean: Floats, precision: Floats) -> np.ndarray:
+    """Which coefficients the prior decides, by the two rules in the chapter on the Gibbs sampler.
+
+    ``beta`` holds the draws, and ``mean`` and ``precision`` are the prior's.
+    """
+    covariance = np.atleast_2d(np.cov(beta, rowvar=False))
+    variances, prior_variances = np.diag(covariance), np.diag(np.linalg.inv(precision))
+    outweighed = variances > prior_variances / 2  # the data did not even halve the variance
+    pull = covariance @ precision @ (beta.mean(axis=0) - mean) / np.sqrt(variances)
+    # The default prior is meant to do nothing, so it is allowed less than one that was chosen.
+    allowed = np.where(np.isclose(prior_variances, DEFAULT_VARIANCE), 0.5, 1)
+    return outweighed | (np.abs(pull) > allowed)
 
 
 def hamiltonian(data: Crossed, prior: PriorArrays, beta: Floats) -> Hamiltonian:
@@ -63,26 +151,3 @@ def hamiltonian(data: Crossed, prior: PriorArrays, beta: Floats) -> Hamiltonian:
     if np.abs(correction(data, "probit", peak)[data.p :]).max() > 0.2:  # a fifth of a sigma
         peak = CorrectedLaplace(data, "probit", prior).maximise(beta, max_iter=20)
     return Hamiltonian(data, prior, peak)
-
-
-def _near_zero(sampler: Gibbs, rng: np.random.Generator) -> State:
-    """Coefficients that give the predictor a spread of about a half, whatever their units."""
-    data = sampler.data
-    sizes = np.sqrt(np.diag(sampler.counts.xx) / data.n_rows * data.p)
-    theta = np.append(rng.normal(0, 0.5 / sizes), np.zeros(data.size - data.p))
-    return State(theta, np.exp(rng.normal(size=2)))
-
-
-def _read_start(given: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
-    try:
-        start = dict({} if given is None else given)
-    except (TypeError, ValueError):
-        raise InputError(f"start must be a dict from names to values; got {given!r}.") from None
-    if unknown := [name for name in start if name not in names + VARIANCES]:
-        raise InputError(f"start names {unknown}, but the parameters are {names + VARIANCES}.")
-    for name, value in start.items():
-        if name in VARIANCES:
-            check_positive(f"The start of {name}", value)
-        elif not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise InputError(f"The start of {name} must be a finite number; got {value!r}.")
-    return start

@@ -12,8 +12,7 @@ from votelab import style
 from votelab._core.errors import check_choice, check_type
 from votelab._core.plotting import axes_or_new, spread
 from votelab.rollcall._checks import PredictiveCheck
-from votelab.rollcall._result import RollcallFit
-from votelab.rollcall._sampled_fit import SampledFit
+from votelab.rollcall._results import RollcallFit, SampledFit
 
 __all__ = ["caterpillar", "effects", "predictive_check", "traces"]
 
