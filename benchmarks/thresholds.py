@@ -8,26 +8,26 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from votelab import datasets, thresholds
-from votelab.thresholds._climb import STARTS, default_starts, newton
-from votelab.thresholds._likelihood import Evidence, log_prior
+from votelab.thresholds._likelihood import SufficientStatistics, log_prior
 from votelab.thresholds._model import log_between, powers
+from votelab.thresholds._optimise import STARTS, default_starts, newton
 
 PRIOR = thresholds.Prior()
 
 
-def negative_log_posterior(point: np.ndarray, evidence: Evidence) -> float:
+def negative_log_posterior(point: np.ndarray, stats: SufficientStatistics) -> float:
     """The package's vectorised posterior, without the cost of its derivatives."""
     theta, sigma, beta = point[0], np.exp(point[1]), point[2:]
-    total = powers(evidence.percent, beta).cumsum(axis=-1)
-    seats = beta * evidence.log_size[..., None] - evidence.totals[:, None] * np.log(total)
-    loglik = logsumexp(log_between((evidence.edges - theta) / sigma) + seats, axis=-1).sum()
-    return -(loglik + evidence.constant[0] + log_prior(PRIOR, theta, sigma))
+    total = powers(stats.percent, beta).cumsum(axis=-1)
+    seats = beta * stats.log_size[..., None] - stats.totals[:, None] * np.log(total)
+    loglik = logsumexp(log_between((stats.edges - theta) / sigma) + seats, axis=-1).sum()
+    return -(loglik + stats.constant[0] + log_prior(PRIOR, theta, sigma))
 
 
-def generic(evidence: Evidence, starts: np.ndarray) -> float:
+def generic(stats: SufficientStatistics, starts: np.ndarray) -> float:
     points = np.column_stack([starts[:, 0], np.log(starts[:, 1]), starts[:, 2]])
     with np.errstate(all="ignore"):
-        return -min(minimize(negative_log_posterior, p, (evidence,)).fun for p in points)
+        return -min(minimize(negative_log_posterior, p, (stats,)).fun for p in points)
 
 
 def main() -> None:
@@ -46,11 +46,11 @@ def main() -> None:
 
     ours, theirs, gaps = 0.0, 0.0, []
     for fit in thresholds.fit_many(data, percent="percent").fits.values():
-        evidence = Evidence.of(fit._elections)
-        starts = default_starts(evidence, STARTS)[0]
-        ours += seconds(partial(newton, evidence, starts, PRIOR, 200), 3)
-        theirs += seconds(partial(generic, evidence, starts))
-        gaps.append(generic(evidence, starts) - fit.log_posterior)
+        stats = SufficientStatistics.of(fit._elections)
+        starts = default_starts(stats, STARTS)[0]
+        ours += seconds(partial(newton, stats, starts, PRIOR, 200), 3)
+        theirs += seconds(partial(generic, stats, starts))
+        gaps.append(generic(stats, starts) - fit.log_posterior)
     print(f"Maximising: {ours:.2f} s; scipy's BFGS {theirs:.1f} s; ratio {theirs / ours:.0f}")
     print(f"BFGS's log posterior less ours: from {min(gaps):.1e} to {max(gaps):.1e}")
 

@@ -1,14 +1,16 @@
-"""Votes to seats: national thresholds, and the disproportionality above them."""
+"""Votes to seats: national thresholds, and the disproportionality above them.
+
+To read the estimator, take ``_model``, ``_likelihood``, ``_optimise`` and ``_fit``, in that order.
+"""
 
 from votelab._core.allocation import allocate
 from votelab._core.lazy import lazy_plots as _lazy_plots
-from votelab.thresholds._bayes import information_criteria, predictive_pvalue, sample_posterior
-from votelab.thresholds._fit import fit
-from votelab.thresholds._institutions import split_systems
+from votelab.thresholds._data import split_systems
+from votelab.thresholds._fit import fit, fit_many
 from votelab.thresholds._likelihood import Prior
-from votelab.thresholds._many import Systems, fit_many
 from votelab.thresholds._model import System
-from votelab.thresholds._result import RestrictedFit, ThresholdFit
+from votelab.thresholds._posterior import information_criteria, predictive_pvalue, sample_posterior
+from votelab.thresholds._results import RestrictedFit, Systems, ThresholdFit
 from votelab.thresholds._tests import SimulationTest, change_test, comparison_test, fit_test
 
 __all__ = [

@@ -1,21 +1,28 @@
-"""Fitting one electoral system."""
+"""Fitting one electoral system, or many: read the table, maximise the posterior, and report.
+
+The estimate is the posterior mode of (theta, sigma, beta): the mean and standard deviation of a
+latent threshold, and the disproportionality above it. ``_model`` states the model, ``_likelihood``
+gives its log posterior, and ``_optimise`` finds the mode.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.arrays import Seed, generator
+from votelab._core.errors import InputError, check_whole
 from votelab._core.notes import Notes
+from votelab._core.parallel import progress_bar, run_all
 from votelab._io.files import TableSource
 from votelab._io.seats import Columns, read_systems
 from votelab._io.sheet import Sheet
-from votelab.thresholds._climb import STARTS, default_starts, em, newton
-from votelab.thresholds._elections import Elections, arrange
-from votelab.thresholds._likelihood import Evidence, Prior
+from votelab.thresholds._data import Elections, arrange
+from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._model import System
-from votelab.thresholds._result import ThresholdFit
-
-_METHODS = {"newton": (newton, 200), "em": (em, 20_000)}
+from votelab.thresholds._optimise import STARTS, maximise
+from votelab.thresholds._results import Systems, ThresholdFit
+from votelab.thresholds._tests import comparison_test, fit_test
 
 
 def fit(
@@ -60,7 +67,7 @@ def fit(
     prior
         A :class:`Prior`. By default, the paper's.
     method
-        "em" is the paper's MAP-EM. "newton" climbs the same posterior in far fewer iterations.
+        "em" is the paper's MAP-EM. "newton" reaches the same mode in far fewer iterations.
     starts
         How many starting points to spread between the highest possible threshold and none, or a
         list of your own, each a :class:`System`. Nothing is random.
@@ -99,34 +106,127 @@ def fit(
     )
     systems, _ = read_systems(sheet, columns)
     elections = arrange(*systems[1])
-    result = estimate(elections, prior, method, starts, max_iter)
+    prior = Prior() if prior is None else prior
+    result = ThresholdFit(elections, prior, maximise(elections, prior, method, starts, max_iter))
     result._warn_unless_converged()
     for note in result._unusual_notes():
         Notes().warn(note)
     return result
 
 
-def estimate(
-    elections: Elections,
-    prior: Prior | None,
-    method: str = "newton",
-    starts: int | Sequence[System] = STARTS,
-    max_iter: int | None = None,
-) -> ThresholdFit:
-    check_choice("method", method, _METHODS)
-    climb, default_limit = _METHODS[method]
-    max_iter = default_limit if max_iter is None else max_iter
-    check_whole("max_iter", max_iter, 1)
+def fit_many(
+    data: TableSource,
+    system: str = "system",
+    election: str | None = "election",
+    seats: str = "seats",
+    votes: str | None = None,
+    percent: str | None = None,
+    *,
+    party: str | None = None,
+    others: str | Sequence[str] | None = None,
+    total_votes: str | None = None,
+    total_seats: str | None = None,
+    prior: Prior | None = None,
+    draws: int = 0,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+    encoding: str | None = None,
+    exempt: str | Sequence[str] | None = None,
+) -> Systems:
+    """Fit each value of the column ``system`` separately, as :func:`fit` would.
+
+    Parameters
+    ----------
+    data
+        A :ref:`table <tables>` with one row for each party in each election of each system.
+    system
+        The column that names the electoral system.
+    election
+        The column that names the election, or None if each system has only one.
+    seats
+        The column of seats won.
+    votes, percent
+        The column of vote counts, or the column of percentages from 0 to 100. Give one. Percentages
+        are never rescaled: what they leave short of 100 belongs to unlisted parties.
+    party
+        The column of names. By default "party", or else a guess that the summary names.
+    others
+        The names of rows that lump parties together; by default "others", "other parties" and the
+        like. They count towards the total vote, and are not modelled as a party. If they or
+        unlisted parties won seats, the threshold cannot have exceeded their vote (Appendix K).
+    total_votes, total_seats
+        Columns with each election's totals, if the rows leave some votes or seats out.
+    prior
+        One :class:`Prior` for every system. By default, the paper's.
+    draws
+        Simulations for each of the paper's three tests: fit, restricted fit, and their comparison.
+        With ``draws=10_000``, say, the table also has their p-values, found without refitting. By
+        default the tests are not run.
+    seed
+        An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
+    exempt
+        The names of parties that the threshold does not bind, such as a national minority's, in
+        whichever system they appear. Their votes count towards the total. Their seats are set
+        aside, and do not bound the threshold.
+
+    Returns
+    -------
+    Systems
+        Each system's fit, and a ``table`` of estimates with one row a system.
+
+    Examples
+    --------
+    >>> from votelab import datasets, thresholds
+    >>> spain = datasets.spain()
+    >>> spain["era"] = ["early" if y < 1990 else "late" for y in spain["year"]]
+    >>> systems = thresholds.fit_many(spain, "era", "year", votes="votes")
+    >>> systems.table["beta"].round(2).to_dict()
+    {'early': 1.31, 'late': 1.18}
+    """
+    check_whole("draws", draws, 0)
+    sheet = Sheet.of(data, encoding)
+    columns = Columns(
+        election, party, seats, votes, percent, total_votes, total_seats, others, exempt, system
+    )
+    systems, provenance = read_systems(sheet, columns)
+    prepared = {name: arrange(*system) for name, system in systems.items()}
+    for name in prepared:
+        try:
+            prepared[name].check_identified()
+        except InputError as error:
+            raise InputError(f"System {name!r}: {error}") from None
     prior = Prior() if prior is None else prior
-    if not isinstance(prior, Prior):
-        raise InputError(f"prior must be a thresholds.Prior; got {prior!r}.")
-    elections.check_identified()
-    evidence = Evidence.of(elections)
-    if isinstance(starts, Sequence):
-        if not starts or not all(isinstance(s, System) and s.sigma > 0 for s in starts):
-            raise InputError("starts must be a number, or a list of Systems with sigma above 0.")
-        points = np.vstack([start._row for start in starts])
-    else:
-        check_whole("starts", starts, 1)
-        points = default_starts(evidence, starts)[0]
-    return ThresholdFit(elections, prior, climb(evidence, points, prior, max_iter))
+    seeds = generator(seed).spawn(len(prepared))
+    tasks = [(e, prior, draws, rng) for e, rng in zip(prepared.values(), seeds, strict=True)]
+    with progress_bar(len(tasks), "Fitting systems") as bar:
+        fits, table = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
+    index = pd.Index(list(prepared), name="system")
+    result = Systems(
+        dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index), list(provenance)
+    )
+    result._warn_unless_converged()
+    for note in result._unusual_notes():
+        Notes().warn(note)
+    return result
+
+
+def _fit_one(
+    elections: Elections, prior: Prior, draws: int, rng: np.random.Generator
+) -> tuple[ThresholdFit, dict[str, float]]:
+    """Return one system's fit, and its row of the table."""
+    fit = ThresholdFit(elections, prior, maximise(elections, prior))
+    fit._unusual_notes()  # the search runs here, in the worker
+    row: dict[str, float] = {"n_elections": len(fit.elections)}
+    for name in ("threshold", "threshold_sd", "beta"):
+        row[name], row[f"{name}_se"] = fit.params[name], fit.bse[name]
+    row["beta_restricted"] = fit.restricted.params["beta"]
+    row["beta_restricted_se"] = fit.restricted.bse["beta"]
+    if draws:
+        row["p_fit"] = fit_test(fit, draws=draws, seed=rng).pvalue
+        row["p_fit_restricted"] = fit_test(fit.restricted, draws=draws, seed=rng).pvalue
+        row["p_difference"] = comparison_test(fit, draws=draws, seed=rng).pvalue
+    return fit, row

@@ -1,4 +1,16 @@
-"""The votes-to-seats model at given parameters (equations 1, 2 and 5, and Appendix D)."""
+"""The votes-to-seats model at given parameters: expected seats, and simulated ones.
+
+In each election a latent threshold is drawn from N(theta, sigma²). The parties whose vote v_i
+reaches it pass, and so does the largest. The S seats are then multinomial among those that pass,
+with probabilities q_i = v_i^beta / sum_j v_j^beta.
+
+Parties are sorted, largest first, so the threshold matters only through the interval between two
+neighbouring votes in which it falls. A row of ``params`` is (theta, sigma, beta). Arrays run over
+such rows, then elections, and then parties or intervals.
+
+The chapters "From votes to seats" and "The latent threshold and MAP-EM" derive the model. It is
+Kalandrakis and Rueda's equations 1, 2 and 5, and their Appendix D.
+"""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -12,19 +24,23 @@ from votelab._core.allocation import Percentages, party_votes
 from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import InputError, check_whole
 from votelab._io.seats import check_percentages
+from votelab.thresholds._data import Elections
 
 FAR = 1e12  # stands for infinity, so that products with a zero density stay zero
 
 
 def edges(percent: Floats) -> Floats:
-    """Exactly the first k + 1 parties pass if the latent threshold is in (edge k + 1, edge k]."""
+    """Return the ends of the intervals, from the highest down.
+
+    Exactly the first k + 1 parties pass if the latent threshold is in (edge k + 1, edge k].
+    """
     inner = np.where(percent > 0, percent, -FAR)
     inner[percent == percent[..., :1]] = FAR  # the largest parties pass any threshold
     return np.concatenate([inner, np.full_like(inner[..., :1], -FAR)], axis=-1)
 
 
 def log_between(z: Floats) -> Floats:
-    """Log normal probabilities between falling neighbours, accurate in both tails."""
+    """Return log(Phi(z[k]) - Phi(z[k + 1])) for falling z, accurately in both tails."""
     tail = log_ndtr(-np.abs(z))
     upper, lower = tail[..., :-1], tail[..., 1:]
     with np.errstate(divide="ignore"):
@@ -35,18 +51,18 @@ def log_between(z: Floats) -> Floats:
 
 
 def log_sizes(percent: Floats) -> Floats:
-    """Log vote relative to the largest party, which keeps powers in range. Padding gets 0."""
+    """Return log votes relative to the largest, which keeps powers in range. Padding gets 0."""
     return np.log(np.where(percent > 0, percent / percent[..., :1], 1))
 
 
 def powers(percent: Floats, beta: Floats) -> Floats:
-    """Relative votes to the power beta: parameter sets by elections by parties."""
+    """Return relative votes to the power beta: parameter sets by elections by parties."""
     exponent = np.minimum(beta[:, None, None] * log_sizes(percent), 500)
     return np.exp(exponent) * (percent > 0)
 
 
 def expected_shares(percent: Floats, params: Floats) -> Floats:
-    """Expected seat shares for each row (theta, sigma, beta) of ``params``."""
+    """Return the expected seat shares for each row (theta, sigma, beta) of ``params``."""
     theta, sigma = params[:, 0, None, None], params[:, 1, None, None]
     chance = np.exp(log_between((edges(percent) - theta) / sigma))
     power = powers(percent, params[:, 2])
@@ -54,8 +70,13 @@ def expected_shares(percent: Floats, params: Floats) -> Floats:
     return power * np.cumsum((chance / power.cumsum(axis=-1))[..., ::-1], axis=-1)[..., ::-1]
 
 
+def expected_seats(elections: Elections, params: Floats) -> Floats:
+    """Return the expected seats for each row of ``params``."""
+    return expected_shares(elections.percent, params) * elections.totals[:, None]
+
+
 def draw_seats(percent: Floats, totals: Ints, params: Floats, rng: np.random.Generator) -> Ints:
-    """One allocation of every election for each row of ``params``."""
+    """Draw the seats of every election for each row of ``params``."""
     latent = rng.normal(params[:, :1], params[:, 1:2], (len(params), len(percent)))
     power = powers(percent, params[:, 2]) * (edges(percent)[:, :-1] >= latent[..., None])
     # The largest party goes last, because the last category takes any rounding error.
@@ -64,12 +85,12 @@ def draw_seats(percent: Floats, totals: Ints, params: Floats, rng: np.random.Gen
 
 
 def no_threshold(beta: Floats) -> Floats:
-    """Parameter rows under which every party passes."""
+    """Return rows of parameters under which every party passes."""
     return np.column_stack([np.full_like(beta, -1e6), np.ones_like(beta), beta])
 
 
 def threshold_moments(theta: Any, sigma: Any) -> tuple[Any, Any]:
-    """Mean and standard deviation of max(0, latent threshold)."""
+    """Return the mean and standard deviation of max(0, latent threshold)."""
     z = theta / sigma
     above, below, density = ndtr(z), ndtr(-z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     # This form of the variance does not cancel when z is large.
@@ -78,7 +99,7 @@ def threshold_moments(theta: Any, sigma: Any) -> tuple[Any, Any]:
 
 
 def threshold_jacobian(theta: float, sigma: float) -> Floats:
-    """Derivatives of the two moments (rows) by theta and sigma (columns)."""
+    """Return the derivatives of the two moments (rows) by theta and sigma (columns)."""
     mean, sd = threshold_moments(theta, sigma)
     z = theta / sigma
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
@@ -124,6 +145,7 @@ class System:
 
     @property
     def _row(self) -> Floats:
+        """The parameters, as the one row of an array."""
         if self.sigma == 0:  # a party exactly at a fixed threshold passes
             return np.array([[self.theta - 1e-10, 1e-12, self.beta]])
         return np.array([[self.theta, self.sigma, self.beta]], dtype=float)
@@ -189,6 +211,7 @@ class System:
 
 
 def _rank(percent: Percentages, seats: int) -> tuple[pd.Index, Ints, Floats]:
+    """Check one election. Return its parties, their order by size, and the votes in that order."""
     check_whole("seats", seats, 1)
     parties, values = party_votes(percent, "percent")
     check_percentages(values.sum(), len(values), "percent")

@@ -1,4 +1,9 @@
-"""The simulation tests of Appendix G.1 to G.3."""
+"""Parametric bootstrap tests of fit, of a threshold, and of change (Appendix G.1 to G.3).
+
+Each statistic is Pearson's, sum (s - E[s])² / E[s] over parties and elections, under the null
+model, less Pearson's under the alternative if there is one. Its distribution comes from drawing
+seats from the null model. The chapter "Testing fit and change" derives all three.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,19 +17,18 @@ from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
-from votelab.thresholds import _climb
-from votelab.thresholds._elections import Elections
-from votelab.thresholds._fit import estimate
-from votelab.thresholds._likelihood import Evidence
-from votelab.thresholds._model import draw_seats, expected_shares, no_threshold
-from votelab.thresholds._result import RestrictedFit, ThresholdFit
+from votelab.thresholds._likelihood import SufficientStatistics
+from votelab.thresholds._model import draw_seats, expected_seats, no_threshold
+from votelab.thresholds._optimise import STARTS, maximise, modes, restricted_beta
+from votelab.thresholds._results import RestrictedFit, ThresholdFit
 
 AnyFit = ThresholdFit | RestrictedFit
 Periods: TypeAlias = Mapping[Any, Any] | pd.Series | Callable[[Any], Any]
+PartFit = tuple[AnyFit, list[int]]  # a fit, and the positions of its elections among all
 
 
 def reaches(simulated: Floats, observed: Floats | float) -> np.ndarray:
-    """Whether each draw is at least as large. Rounding must not break a tie, even one at zero."""
+    """Return whether each draw is at least as large. Rounding must not break a tie."""
     margin = 1e-6 * (1 + np.abs(observed))  # wide enough for the optimiser's error in a refit
     return simulated >= observed - margin
 
@@ -114,8 +118,7 @@ def fit_test(
     """
     check_fit(fit)
     kind = "with" if isinstance(fit, ThresholdFit) else "without"
-    parts = [_Part(1, fit, list(range(len(fit.elections))))]
-    return _run(f"the model {kind} a threshold fits", fit, parts, draws, refit, seed, n_jobs)
+    return _bootstrap(f"the model {kind} a threshold fits", fit, [], draws, refit, seed, n_jobs)
 
 
 def comparison_test(
@@ -153,9 +156,8 @@ def comparison_test(
     4.3 True
     """
     check_fit(fit, full=True)
-    rows = list(range(len(fit.elections)))
-    parts = [_Part(1, fit.restricted, rows), _Part(-1, fit, rows)]
-    return _run("there is no threshold", fit.restricted, parts, draws, refit, seed, n_jobs)
+    full: list[PartFit] = [(fit, list(range(len(fit.elections))))]
+    return _bootstrap("there is no threshold", fit.restricted, full, draws, refit, seed, n_jobs)
 
 
 def change_test(
@@ -210,9 +212,8 @@ def change_test(
     True
     """
     check_fit(fit, full=True)
-    parts = [_Part(1, fit, list(range(len(fit.elections))))]
-    parts += [_Part(-1, separate, rows) for separate, rows in fit_periods(fit, periods)]
-    return _run("the system did not change", fit, parts, draws, refit, seed, n_jobs)
+    separate = fit_periods(fit, periods)
+    return _bootstrap("the system did not change", fit, separate, draws, refit, seed, n_jobs)
 
 
 def check_fit(fit: AnyFit, full: bool = False) -> None:
@@ -220,7 +221,8 @@ def check_fit(fit: AnyFit, full: bool = False) -> None:
     check_type(fit, kinds, "the result of thresholds.fit()")
 
 
-def fit_periods(fit: ThresholdFit, periods: Periods) -> list[tuple[ThresholdFit, list[int]]]:
+def fit_periods(fit: ThresholdFit, periods: Periods) -> list[PartFit]:
+    """Fit each period's elections by themselves."""
     if not callable(periods):
         check_type(periods, (Mapping, pd.Series), "periods as a dict, a Series or a function")
     groups: dict[Any, list[int]] = {}
@@ -231,57 +233,67 @@ def fit_periods(fit: ThresholdFit, periods: Periods) -> list[tuple[ThresholdFit,
         groups.setdefault(period, []).append(t)
     if len(groups) < 2:
         raise InputError("periods puts every election in one period. A change needs two or more.")
-    fits = [(estimate(fit._elections.take(rows), fit.prior), rows) for rows in groups.values()]
-    for separate, _ in fits:
+    fits: list[PartFit] = []
+    for rows in groups.values():
+        elections = fit._elections.take(rows)
+        separate = ThresholdFit(elections, fit.prior, maximise(elections, fit.prior))
         separate._warn_unless_converged()
+        fits.append((separate, rows))
     return fits
 
 
-def pearson(elections: Elections, seats: Ints, params: Floats) -> Floats:
-    """Equation 11, for each allocation."""
-    expected = expected_shares(elections.percent, params) * elections.seats.sum(axis=1)[:, None]
+def pearson(seats: Ints, expected: Floats) -> Floats:
+    """Return Pearson's statistic (equation 11) for each allocation."""
     return ((seats - expected) ** 2 / np.maximum(expected, 1e-200)).sum(axis=(1, 2))
 
 
-@dataclass(frozen=True)
-class _Part:
-    """One signed Pearson statistic: a model, and the elections that it covers."""
-
-    sign: int
-    fit: AnyFit
-    rows: list[int]
-
-    def statistic(self, seats: Ints, refit: bool) -> Floats:
-        elections, seats, params = self.fit._elections, seats[:, self.rows], self.fit.system._row
-        if refit and isinstance(self.fit, ThresholdFit):
-            params = _climb.refit(Evidence.of(elections, seats), self.fit.prior)
-        elif refit:
-            params = no_threshold(_climb.restricted_beta(Evidence.of(elections, seats)))
-        return self.sign * pearson(elections, seats, params)
-
-
 def batches(draws: int, cells: int) -> list[int]:
-    """Sizes that keep the arrays in cache. They do not depend on the number of workers."""
+    """Return sizes that keep the arrays in cache. They do not depend on the number of workers."""
     size = max(1, 100_000 // cells)
     return [min(size, draws - done) for done in range(0, draws, size)]
 
 
-def _draw(
-    truth: AnyFit, parts: list[_Part], refit: bool, size: int, rng: np.random.Generator
-) -> Floats:
-    data, params = truth._elections, truth.system._row.repeat(size, axis=0)
-    seats = draw_seats(data.percent, data.seats.sum(axis=1), params, rng)
-    return np.sum([part.statistic(seats, refit) for part in parts], axis=0)
-
-
-def _run(
-    null: str, truth: AnyFit, parts: list[_Part], draws: int, refit: bool, seed: Seed, n_jobs: int
+def _bootstrap(
+    hypothesis: str,
+    null: AnyFit,
+    alternative: list[PartFit],
+    draws: int,
+    refit: bool,
+    seed: Seed,
+    n_jobs: int,
 ) -> SimulationTest:
+    """Compare the real seats' statistic with those of seats drawn from the ``null`` model."""
     check_whole("draws", draws, 1)
-    data = truth._elections
-    observed = sum(part.statistic(data.seats[None], False)[0] for part in parts)
-    sizes = batches(draws, data.seats.size * (_climb.STARTS if refit else 1))
+    seats = null._elections.seats
+    observed = _statistic(null, alternative, seats[None], refit=False)[0]
+    sizes = batches(draws, seats.size * (STARTS if refit else 1))
     tasks = list(zip(sizes, generator(seed).spawn(len(sizes)), strict=True))
     with progress_bar(len(tasks), "Simulating") as bar:
-        simulated = list(run_all(partial(_draw, truth, parts, refit), tasks, n_jobs, bar))
-    return SimulationTest(null, float(observed), np.concatenate(simulated), refit)
+        simulated = list(run_all(partial(_simulate, null, alternative, refit), tasks, n_jobs, bar))
+    return SimulationTest(hypothesis, float(observed), np.concatenate(simulated), refit)
+
+
+def _simulate(
+    null: AnyFit, alternative: list[PartFit], refit: bool, size: int, rng: np.random.Generator
+) -> Floats:
+    data, params = null._elections, null.system._row.repeat(size, axis=0)
+    return _statistic(null, alternative, draw_seats(data.percent, data.totals, params, rng), refit)
+
+
+def _statistic(null: AnyFit, alternative: list[PartFit], seats: Ints, refit: bool) -> Floats:
+    """Return, for each allocation, Pearson's statistic of the null less the alternative's."""
+    every = list(range(seats.shape[1]))  # indexed like the rest, so that equal fits cancel exactly
+    statistic = _pearson_of(null, seats[:, every], refit)
+    for fit, rows in alternative:
+        statistic -= _pearson_of(fit, seats[:, rows], refit)
+    return statistic
+
+
+def _pearson_of(fit: AnyFit, seats: Ints, refit: bool) -> Floats:
+    """Return Pearson's statistics at the fit's estimates, or at each allocation's own."""
+    elections, params = fit._elections, fit.system._row
+    if refit and isinstance(fit, ThresholdFit):
+        params = modes(SufficientStatistics.of(elections, seats), fit.prior)
+    elif refit:
+        params = no_threshold(restricted_beta(SufficientStatistics.of(elections, seats)))
+    return pearson(seats, expected_seats(elections, params))

@@ -12,9 +12,8 @@ from scipy.stats import norm
 from votelab import style
 from votelab._core.errors import InputError, check_type
 from votelab._core.plotting import axes_or_new, spread
-from votelab.thresholds._many import Systems
 from votelab.thresholds._model import expected_shares
-from votelab.thresholds._result import RestrictedFit, ThresholdFit
+from votelab.thresholds._results import RestrictedFit, Systems, ThresholdFit
 from votelab.thresholds._tests import AnyFit, SimulationTest
 
 __all__ = [
@@ -68,7 +67,7 @@ def curve(fit: AnyFit, election: Any = None, *, ax: Axes | None = None) -> Axes:
     field = np.hstack([votes, rivals * (1 - votes / 100)])
     order = np.argsort(-field, axis=1, kind="stable")
     shares = expected_shares(np.take_along_axis(field, order, axis=1), fit.system._row)[0]
-    points = data.long(share=100 * data.seats / data.seats.sum(axis=1, keepdims=True))
+    points = data.long(share=100 * data.seats / data.totals[:, None])
     with style.context():
         ax = axes_or_new(ax, 4.4)
         ax.plot([0, top], [0, top], color="grey", ls=":", label="Proportional")

@@ -1,4 +1,9 @@
-"""The Bayesian versions of the tests (Appendix G.4)."""
+"""The whole posterior, on a grid, and the Bayesian versions of the tests (Appendix G.4).
+
+The likelihood of an election is h = sum_z P_z(theta, sigma) L_z(beta). On a grid of the three
+parameters that is one matrix product, so the posterior needs no Markov chain. The chapter "The
+whole posterior" derives the grid, the predictive p-value and the information criteria.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,8 +12,8 @@ from scipy.special import gammainccinv, gammaincinv, logsumexp
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import check_whole
 from votelab.thresholds import _model
-from votelab.thresholds._likelihood import Evidence, log_prior, seat_terms
-from votelab.thresholds._result import ThresholdFit
+from votelab.thresholds._likelihood import SufficientStatistics, log_prior, seat_terms
+from votelab.thresholds._results import ThresholdFit
 from votelab.thresholds._tests import (
     AnyFit,
     Periods,
@@ -86,9 +91,9 @@ def predictive_pvalue(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> float
     rng, data = generator(seed), fit._elections
     sample, exceeded = _sample(fit, draws, rng), np.int64(0)
     for params in np.split(sample, np.cumsum(batches(draws, data.seats.size))[:-1]):
-        seats = _model.draw_seats(data.percent, data.seats.sum(axis=1), params, rng)
-        observed = pearson(data, data.seats[None], params)
-        exceeded += np.sum(reaches(pearson(data, seats, params), observed))
+        seats = _model.draw_seats(data.percent, data.totals, params, rng)
+        expected = _model.expected_seats(data, params)
+        exceeded += np.sum(reaches(pearson(seats, expected), pearson(data.seats, expected)))
     return float(exceeded / draws)
 
 
@@ -147,7 +152,7 @@ def information_criteria(fit: ThresholdFit, periods: Periods | None = None) -> p
 
 
 def _cuts(centre: float, scale: float, low: float, high: float, cells: int) -> Floats:
-    """Cell boundaries: evenly spaced within ``scale`` of the centre, then geometrically."""
+    """Return boundaries, evenly spaced within ``scale`` of the centre and then geometrically."""
     ends = np.arcsinh((np.array([low, high]) - centre) / scale)
     return centre + scale * np.sinh(np.linspace(ends[0], ends[1], cells + 1))
 
@@ -155,8 +160,8 @@ def _cuts(centre: float, scale: float, low: float, high: float, cells: int) -> F
 def _grid(fit: AnyFit) -> tuple[list[Floats], Floats, Floats]:
     """Boundaries in theta, log sigma and beta; and each cell's probability and log-likelihood."""
     check_fit(fit)
-    fit._check_peak()
-    evidence, mode, error = Evidence.of(fit._elections), fit.system, fit.bse
+    fit._check_maximum()
+    stats, mode, error = SufficientStatistics.of(fit._elections), fit.system, fit.bse
     unit = error["beta"]
     of_beta = _cuts(mode.beta, unit, mode.beta - 15 * unit, mode.beta + 20 * unit, 64)
     if isinstance(fit, ThresholdFit):
@@ -172,9 +177,9 @@ def _grid(fit: AnyFit) -> tuple[list[Floats], Floats, Floats]:
     cuts = [of_theta, of_sigma, of_beta]
     theta, log_sigma, beta = ((cut[1:] + cut[:-1]) / 2 for cut in cuts)
     theta, sigma = theta[:, None], np.exp(log_sigma)
-    seats = seat_terms(evidence, beta)[0]
-    loglik = np.full((len(theta), len(sigma), len(beta)), evidence.constant[0])
-    for t, ends in enumerate(evidence.edges[0]):
+    seats = seat_terms(stats, beta)[0]
+    loglik = np.full((len(theta), len(sigma), len(beta)), stats.constant[0])
+    for t, ends in enumerate(stats.edges[0]):
         # The likelihood is a sum over intervals of a term in theta and sigma times one in beta.
         possible = np.flatnonzero(ends[:-1] > ends[1:])
         ends = np.append(ends[possible], -_model.FAR)
@@ -188,7 +193,7 @@ def _grid(fit: AnyFit) -> tuple[list[Floats], Floats, Floats]:
     if isinstance(fit, ThresholdFit):
         plane = plane + log_prior(fit.prior, theta, sigma)
     else:
-        loglik = (seats[:, :, -1].sum(axis=1) + evidence.constant[0])[None, None]
+        loglik = (seats[:, :, -1].sum(axis=1) + stats.constant[0])[None, None]
     mass = loglik + plane[..., None] + widths[2]
     return cuts, np.exp(mass - logsumexp(mass)), loglik
 

@@ -1,6 +1,13 @@
-"""Fitted electoral systems, with and without a threshold."""
+"""Fitted electoral systems: with a threshold, without one, and many together.
 
+Standard errors come from the inverse of the negative Hessian at the mode, and the delta method
+carries them to the expected threshold. The chapter "How sure is the estimate?" derives both.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,18 +15,21 @@ from scipy.special import ndtr, ndtri
 
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_probability
-from votelab._core.results import Estimate, Summary
+from votelab._core.notes import some
+from votelab._core.results import Estimate, Summarised, Summary
 from votelab.thresholds import _model
-from votelab.thresholds._climb import Climb, restricted_beta
-from votelab.thresholds._elections import Elections
-from votelab.thresholds._likelihood import Evidence, Prior, evaluate, seat_terms
+from votelab.thresholds._data import Elections
+from votelab.thresholds._influence import unusual_notes, unusual_rows
+from votelab.thresholds._likelihood import Prior, SufficientStatistics, evaluate, seat_terms
 from votelab.thresholds._model import Percentages, System
-from votelab.thresholds._unusual import unusual_notes, unusual_rows
+from votelab.thresholds._optimise import OptimizeResult, modes, restricted_beta
 
 _NAMES = ["threshold", "threshold_sd", "beta", "theta", "sigma"]
 
 
 class _SeatsFit(Estimate):
+    """What the fits with and without a threshold share."""
+
     _elections: Elections
     system: System
 
@@ -58,8 +68,7 @@ class _SeatsFit(Estimate):
             votes are left out.
         """
         data = self._elections
-        shares = _model.expected_shares(data.percent, self.system._row)[0]
-        expected = shares * data.seats.sum(axis=1, keepdims=True)
+        expected = _model.expected_seats(data, self.system._row)[0]
         residual = (data.seats - expected) / np.sqrt(np.maximum(expected, 1e-200))
         return data.long(seats=data.seats, expected=expected, residual=residual)
 
@@ -78,7 +87,7 @@ class _SeatsFit(Estimate):
             ``seats``.
         """
         data, rng = self._elections, generator(seed)
-        seats = _model.draw_seats(data.percent, data.seats.sum(axis=1), self.system._row, rng)
+        seats = _model.draw_seats(data.percent, data.totals, self.system._row, rng)
         return data.long(seats=seats[0])
 
     def cube_law_test(self) -> float:
@@ -91,7 +100,7 @@ class _SeatsFit(Estimate):
         """
         return float(2 * ndtr(-abs(self.params["beta"] - 3) / self.bse["beta"]))
 
-    def _check_peak(self) -> None:
+    def _check_maximum(self) -> None:
         if self.bse.isna().any():
             raise InputError("The fit is not at a maximum, so it has no standard errors.")
 
@@ -120,11 +129,11 @@ class RestrictedFit(_SeatsFit):
     """
 
     def __init__(self, elections: Elections) -> None:
-        evidence = Evidence.of(elections)
-        beta = restricted_beta(evidence)
-        loglik, score, self._information = (x[0, :, -1].sum() for x in seat_terms(evidence, beta))
+        stats = SufficientStatistics.of(elections)
+        beta = restricted_beta(stats)
+        loglik, score, self._information = (x[0, :, -1].sum() for x in seat_terms(stats, beta))
         self._elections, self.system = elections, System(*_model.no_threshold(beta)[0].tolist())
-        self.loglik = float(loglik + evidence.constant[0])
+        self.loglik = float(loglik + stats.constant[0])
         self.converged = bool(score**2 < 1e-8 * self._information)
 
     @property
@@ -158,14 +167,14 @@ class ThresholdFit(_SeatsFit):
         Whether the best start ended at a maximum.
     """
 
-    def __init__(self, elections: Elections, prior: Prior, climb: Climb) -> None:
-        best = int(climb.value.argmax())
-        self._elections, self._path, self.prior = elections, climb.path, prior
-        self.system = System(*climb.params[best].tolist())
-        self._terms = evaluate(Evidence.of(elections), self.system._row, prior)
-        self.loglik, self.log_posterior = float(self._terms.loglik[0]), float(climb.value[best])
+    def __init__(self, elections: Elections, prior: Prior, result: OptimizeResult) -> None:
+        best = int(result.value.argmax())
+        self._elections, self._path, self.prior = elections, result.path, prior
+        self.system = System(*result.params[best].tolist())
+        self._terms = evaluate(SufficientStatistics.of(elections), self.system._row, prior)
+        self.loglik, self.log_posterior = float(self._terms.loglik[0]), float(result.value[best])
         self._concave = bool(np.linalg.eigvalsh(self._terms.hessian[0]).max() < 0)
-        self.converged = bool(climb.converged[best]) and self._concave
+        self.converged = bool(result.converged[best]) and self._concave
 
     @property
     def params(self) -> pd.Series:
@@ -221,7 +230,10 @@ class ThresholdFit(_SeatsFit):
         ``reason``. ``expected`` and ``threshold_without`` come from a fit without that row and
         those above it. :ref:`unusual-rows` gives the rule.
         """
-        return unusual_rows(self._elections, self.prior, self.system._row[0], self.converged)
+        mode = self.system._row[0]
+        if not self.converged:  # any refit would gain, and the gain would be put down to a row
+            mode = modes(SufficientStatistics.of(self._elections), self.prior)[0]
+        return unusual_rows(self._elections, self.prior, mode)
 
     def _unusual_notes(self) -> list[str]:
         return [] if self.unusual.empty else unusual_notes(self.unusual, self.system.threshold)
@@ -252,7 +264,7 @@ class ThresholdFit(_SeatsFit):
             than 1.
         """
         t = self._elections.position(election)
-        cuts = Evidence.of(self._elections).edges[0, t]
+        cuts = SufficientStatistics.of(self._elections).edges[0, t]
         before = np.exp(_model.log_between((cuts - self.system.theta) / self.system.sigma))
         ends = np.where(np.abs(cuts) < _model.FAR, cuts, cuts * np.inf)
         table = pd.DataFrame({"lower": ends[1:], "upper": ends[:-1], "before": before})
@@ -275,7 +287,7 @@ class ThresholdFit(_SeatsFit):
             0, and ``disproportional``, if beta is significantly above 1.
         """
         check_probability("alpha", alpha)
-        self._check_peak()
+        self._check_maximum()
         margin = self.params - ndtri(1 - alpha) * self.bse
         return pd.Series(
             {"has_threshold": margin["threshold"] > 0, "disproportional": margin["beta"] > 1}
@@ -293,3 +305,59 @@ class ThresholdFit(_SeatsFit):
         return self._seats_summary(
             "Votes to seats, with a threshold", notes + self._unusual_notes()
         )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Systems(Summarised):
+    """The result of :func:`fit_many`.
+
+    Attributes
+    ----------
+    fits : dict
+        Each system's :class:`ThresholdFit`, by its name.
+    table : DataFrame
+        One row a system, like the paper's Table H.1. It has ``n_elections``; ``threshold`` and
+        ``threshold_sd``, in percent; ``beta``; and ``beta_restricted``, from the model with no
+        threshold. Each estimate has a standard error, such as ``beta_se``. With ``draws`` there
+        are also the p-values ``p_fit``, ``p_fit_restricted`` and ``p_difference``.
+    """
+
+    fits: dict[Any, ThresholdFit]
+    table: pd.DataFrame
+    _account: Sequence[str] = ()
+
+    def classify(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Count the systems by :meth:`ThresholdFit.classify`, as in the paper's Table 1.
+
+        Parameters
+        ----------
+        alpha
+            The level of each one-tailed test.
+
+        Returns
+        -------
+        DataFrame
+            Numbers of systems. The rows are "threshold" and "no threshold", and the columns are
+            ``disproportional`` and ``proportional``.
+        """
+        kinds = pd.DataFrame([fit.classify(alpha) for fit in self.fits.values()])
+        counts = pd.crosstab(kinds["has_threshold"], kinds["disproportional"])
+        counts = counts.reindex(index=[True, False], columns=[True, False], fill_value=0)
+        return pd.DataFrame(
+            counts.to_numpy(), ["threshold", "no threshold"], ["disproportional", "proportional"]
+        )
+
+    def _convergence_notes(self) -> list[str]:
+        failed = [name for name, fit in self.fits.items() if not fit.converged]
+        return [f"These systems did not converge: {failed}."] if failed else []
+
+    def _unusual_notes(self) -> list[str]:
+        odd = {name: fit._unusual_notes() for name, fit in self.fits.items() if len(fit.unusual)}
+        note = f"Systems with unusual rows, which each fit's .unusual lists: {some(list(odd))}."
+        return [f"{note} In {name!r}: {notes[0]}" for name, notes in list(odd.items())[:1]]
+
+    def summary(self) -> Summary:
+        notes = [*self._convergence_notes(), *self._unusual_notes(), *self._account]
+        notes.append("Each of .fits has a summary that says what was done to its rows.")
+        facts = {"Systems": str(len(self.fits))}
+        return Summary("Electoral systems", facts, {"Estimates": self.table.round(3)}, notes)
