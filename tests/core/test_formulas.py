@@ -50,6 +50,20 @@ def test_powers_bind_as_in_r(term, expected):
         ("i.side", r"C\(x\) for i.x"),
         ("factor(side)", r"C\(x\) for i.x"),
         ("x + I(2 * x + 1e9)", "collinear"),
+        ("x + offset(log(x))", "No model takes an offset"),
+        ("cbind(x, flag)", r"no cbind\(\)"),
+        *((f, "A dot cannot stand for the other columns") for f in (".", "x + .", ". - x", ".^2")),
+        *((f, "write `pop.dens`") for f in ("I(pop.dens^2)", "log(pop.dens)", "C(pop.dens)")),
+        ("I(`pop.dens` == 1 & flag)", "a comparison needs brackets"),
+        ("I(x > 1 & x < 5)", r"\(x > 0\) & \(z > 0\)"),
+        ("relevel(side, 'b')", "contr.treatment"),
+        ("as.numeric(flag)", "R's functions cannot be used"),
+        ("I(x - mean(x))", r"center\(x\)"),
+        ("I(x %in% c(1, 2))", "isin"),
+        ("poly(x, 2, raw=TRUE)", "True and False"),
+        ("log(x, 2)", "log2"),
+        ("s(x)", "no smooth terms"),
+        ("d$x", "Write x for data"),
     ],
 )
 def test_a_term_never_vanishes(formula, message):
@@ -66,6 +80,12 @@ def test_a_term_never_vanishes(formula, message):
         ("x - 0", 2),
         ("x*flag - flag", 3),
         ("x + x", 2),
+        ("pop.dens * x", 4),
+        ("I(x.abs() * .5)", 2),
+        ("C(side, contr.treatment('b'))", 2),
+        ("bs(x, df=4)", 5),
+        ("log2(x) + log10(`pop.dens`)", 3),
+        ("I(x.isin([1, 2])) + I(~(x > 4))", 3),
     ],
 )
 def test_operators_on_terms_still_work(formula, width):
