@@ -3,6 +3,8 @@
 import gzip
 import io
 import zipfile
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,8 +12,10 @@ import pandas as pd
 import pytest
 import rdata
 
-from votelab import DataWarning, InputError, ballots, multiparty, read_table, rollcall
+from votelab import DataWarning, InputError, ballots, export, multiparty, read_table, rollcall
 
+WORKSPACE = Path(__file__).parent / "r" / "workspace.RData"  # written by r/write.R
+RANKS = WORKSPACE.with_name("ranks.rds")
 SMALL = pd.DataFrame({"party": ["Red", "Blue"], "votes": [12.5, 7]})
 
 
@@ -144,3 +148,108 @@ def test_files_that_are_closed_or_used_up():
     file.close()
     with pytest.raises(InputError, match="closed file"):
         read_table(file)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["É", "O\u2019Neill", "§§§ ½ †", "ÅÄÖ", "charset=latin-1 é"])
+@pytest.mark.parametrize("rows", [1, 500])
+def test_any_names_are_decoded(encoding, name, rows):
+    raw = ("x\n" + f"{name}\n" * rows).encode(encoding)
+    with pytest.warns(DataWarning, match="Windows-1252") if encoding == "cp1252" else nullcontext():
+        assert set(read_table(io.BytesIO(raw))["x"]) == {name}
+    assert set(read_table(io.BytesIO(raw), encoding=encoding)["x"]) == {name}
+
+
+def test_bytes_that_no_encoding_fits_are_refused():
+    for raw in (b"x\n\x81\n", "x\na\n".encode("utf-16-le")):
+        with pytest.raises(InputError, match="encoding="):
+            read_table(io.BytesIO(raw))
+
+
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_bare_na_among_quoted_strings_is_missing(mark):
+    text = '"party","land","n"\n"A",NA,1e+05\n"B","NA",NA\n"C","x NA y",2\n'.replace(",", mark)
+    assert read_table(io.StringIO(text))["land"].fillna("?").to_list() == ["?", "NA", "x NA y"]
+
+
+@pytest.mark.parametrize(
+    "text", ["land,n\nNA,1\nZA,2\n", 'land,n\nNA,1\n"Congo, DR",2\n', '"land","n"\nNA,1\nZA,2\n']
+)
+def test_namibia_is_not_missing(text):
+    assert read_table(io.StringIO(text))["land"][0] == "NA"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("labelled", ["Yes", "No", None]),
+        ("labelled_text", ["Male", "Female", None]),
+        ("declared_missing", [30, 40, None]),
+        ("missing_range", ["Yes", "No", None]),
+        ("integer64", [5000, 3, None]),
+        ("na_level", ["u", None, "v"]),
+        ("scaled", [-1, 0, 1]),
+        ("series", [4, 5, 6]),
+        ("latin", ["O\u2019Neill", "a", None]),
+        ("berlin", [pd.Timestamp("2021-01-01"), pd.Timestamp("2021-07-01"), None]),
+    ],
+)
+def test_r_columns_hold_what_r_shows(name, expected):
+    column = read_table(WORKSPACE, name)["x"]
+    assert [None if pd.isna(value) else value for value in column] == expected
+
+
+def test_r_tables_keep_every_column():
+    assert read_table(WORKSPACE, "one_name").to_numpy().tolist() == [[1, 2]]
+    assert read_table(WORKSPACE, "nested")["x"][2]["k"].to_list() == [1, 2]
+    with pytest.raises(InputError, match=r"the column 'x' is a table.*do.call"):
+        read_table(WORKSPACE, "two_wide")
+
+
+def test_r_columns_that_are_in_doubt_are_named():
+    with pytest.warns(DataWarning, match="'x' was read as numbers, though 99 means 'Refused'"):
+        assert read_table(WORKSPACE, "some_labels")["x"].max() == 99
+    with pytest.warns(DataWarning, match="'x' has no known time zone"):
+        read_table(WORKSPACE, "no_zone")
+
+
+def test_labelled_ranks_and_choices_from_r():
+    ranks = ballots.read(RANKS)
+    assert ranks.first_preferences().to_dict() == {"Ann": 2, "Bob": 1}
+    choices = ballots.read(read_table(WORKSPACE, "choices"))
+    assert choices.first_preferences().to_dict() == {"Ann": 2, "Bob": 1}
+
+
+def stata(table, **options):
+    content = io.BytesIO()
+    table.to_stata(content, write_index=False, **options)
+    return content.getvalue()
+
+
+def test_a_repeated_stata_label_costs_only_its_own_column():
+    labels = {"party": {1: "A", 2: "B"}, "q": {8: "DK", 9: "DJ"}}
+    raw = stata(pd.DataFrame({"party": [1, 2], "q": [8, 9]}), value_labels=labels)
+    with pytest.warns(DataWarning, match="'q' was read as codes"):
+        table = read_table(io.BytesIO(raw.replace(b"DJ", b"DK")))
+    assert table.to_numpy().tolist() == [["A", 8], ["B", 9]]
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+def test_stata_text_from_windows(version):
+    table = pd.DataFrame({"name": ["O_Neill"], "town": pd.Categorical(["_ilina"])})
+    raw = stata(table, version=version).replace(b"O_N", b"O\x92N").replace(b"_ilina", b"\xc8ilina")
+    with pytest.warns(DataWarning, match="Windows-1252"):
+        assert read_table(io.BytesIO(raw))["name"][0] == "O\u2019Neill"
+    assert read_table(io.BytesIO(raw), encoding="cp1250")["town"][0] == "Čilina"
+
+
+def test_stata_text_in_utf_8_is_left_alone():
+    raw = stata(pd.DataFrame({"name": ["Müller", "Łódź"]}), version=118)
+    assert read_table(io.BytesIO(raw))["name"].to_list() == ["Müller", "Łódź"]
+
+
+@pytest.mark.parametrize("use", [read_table, rollcall.defections, lambda t: export(t, "a.csv")])
+def test_another_librarys_table_is_named(use):
+    table = type("DataFrame", (), {"__module__": "polars.dataframe.frame"})()
+    with pytest.raises(InputError, match=r"polars DataFrame.*to_pandas"):
+        use(table)

@@ -51,7 +51,15 @@ def check_probability(name: str, value: object) -> None:
 
 def check_type(value: object, kind: type | tuple[type, ...], wanted: str) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"Expected {wanted}; got {type(value).__name__}.")
+        raise InputError(f"Expected {wanted}; got {type_name(value)}.")
+
+
+def type_name(value: object) -> str:
+    """Return a value's type for a message, with a remedy if it is another library's table."""
+    library, name = type(value).__module__.partition(".")[0], type(value).__name__
+    if library not in ("pandas", "votelab") and name.endswith(("Frame", "Table")):
+        return f"{library} {name} (convert it to pandas first, as with .to_pandas())"
+    return name
 
 
 def as_list(given: Any) -> list[Any]:

@@ -1,7 +1,6 @@
-"""What the user said about a table, and the record of what the reader made of it."""
+"""From a path or an open file to its bytes or its text: opening, unpacking and decoding."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -16,9 +15,10 @@ from os import PathLike
 from pathlib import Path, PurePath
 from typing import IO, Any, TypeAlias
 
+import charset_normalizer
 import pandas as pd
 
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import DataWarning, InputError, check_choice, check_whole, type_name
 from votelab._core.notes import Notes, some
 
 
@@ -67,27 +67,32 @@ _FORMATS = {
     "Stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00", (".dta",)),
     "R": (rb"RD[XAB][23]\r?\n|X\n\0\0\0", (".rds", ".rda", ".rdata")),
 }
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODING_REMEDY = "Pass the right encoding=, or save the file as UTF-8."
 
 
 @dataclass(frozen=True)
 class File:
+    """A file's name and its unpacked content."""
+
     name: str
     content: bytes | str  # text if the user opened it as text
     part: str | int | None = None  # the sheet= that is still to be used
 
     @property
+    def raw(self) -> bytes:
+        """The content, for a format that is not text."""
+        if isinstance(self.content, str):
+            raise InputError(f"{self.name} is not text. Open it with 'rb', or pass its path.")
+        return self.content
+
+    @property
     def suffix(self) -> str:
+        """The ending of the name in lower case, less any that compression added."""
         return PurePath(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
     @property
     def format(self) -> str:
+        """One of "Excel", "Stata", "R" and "text"."""
         for name, (start, _) in _FORMATS.items():
             if isinstance(self.content, bytes) and re.match(start, self.content):
                 return name
@@ -95,18 +100,19 @@ class File:
 
 
 @contextmanager
-def damage_as_error(name: str, kind: str) -> Iterator[None]:
-    """Other libraries raise errors of every type on a damaged file, and Rust's are no Exception."""
+def damage_as_error(name: str, kind: str, remedy: str = "Save it again.") -> Iterator[None]:
+    """Turn whatever another library raises on a damaged file into an InputError."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:
+    except BaseException as error:  # an error from Rust is no Exception
         cause = str(error)[:200] or type(error).__name__
-        raise InputError(f"{name} is not a readable {kind} ({cause}). Save it again.") from error
+        raise InputError(f"{name} is not a readable {kind} ({cause}). {remedy}") from error
 
 
 def check_size(rows: int, columns: int, name: str) -> None:
+    """Raise an InputError if a table of this shape is too large to hold."""
     if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
         raise InputError(
             f"{name} spans {rows:,} rows and {columns:,} columns, over the limit of {MAX_CELLS:,} "
@@ -115,7 +121,7 @@ def check_size(rows: int, columns: int, name: str) -> None:
 
 
 def choose(names: list[str], wanted: str | int | None, source: str, what: str) -> str:
-    """One sheet of a workbook, file of an archive or table of an R file."""
+    """Return the name of one sheet of a workbook, file of an archive or table of an R file."""
     if wanted is None and len(names) == 1:
         return names[0]
     if isinstance(wanted, str) and wanted in names:
@@ -131,6 +137,7 @@ def choose(names: list[str], wanted: str | int | None, source: str, what: str) -
 
 
 def load(source: TableSource, part: str | int | None = None) -> File:
+    """Read a path or an open file, and unpack it. ``part`` chooses among several tables."""
     if isinstance(source, str | PathLike):
         name = Path(source).name
         try:
@@ -145,9 +152,7 @@ def load(source: TableSource, part: str | int | None = None) -> File:
         name = PurePath(path).name if path and isinstance(path, str | PathLike) else "The file"
         content = _read(source, name, "is larger than")
     else:
-        raise InputError(
-            f"Pass a DataFrame, a path or an open file, not a {type(source).__name__}."
-        )
+        raise InputError(f"Pass a DataFrame, a path or an open file, not a {type_name(source)}.")
     file = File(name, content, part)
     for _ in range(_MOST_LAYERS + 1):
         with damage_as_error(file.name, "archive"):
@@ -159,7 +164,7 @@ def load(source: TableSource, part: str | int | None = None) -> File:
 
 
 def _read(stream: Any, name: str, excess: str) -> bytes | str:
-    """In pieces, because an archive may lie about its size."""
+    """Read a stream in pieces, because an archive may lie about its size."""
     pieces, size = [], 0
     with damage_as_error(name, "file"):
         try:
@@ -175,6 +180,7 @@ def _read(stream: Any, name: str, excess: str) -> bytes | str:
 
 
 def _unpack(file: File) -> File | None:
+    """Return the file inside a compressed file or a zip archive, or None if it is neither."""
     if isinstance(file.content, str):
         return None
     for start, opener in _COMPRESSED.items():
@@ -199,26 +205,42 @@ def _unpack(file: File) -> File | None:
         return File(f"{file.name}/{name}", content, file.part if alone else None)
 
 
-def decode(file: File, encoding: str | None, notes: Notes) -> str:
-    """By the byte-order mark, else as UTF-8, else (warning) as Windows-1252."""
-    text, remedy = file.content, "Pass the right encoding=, or save the file as UTF-8."
-    if isinstance(raw := text, bytes):
-        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))
-        known = encoding or next(marked, None)
+def to_text(raw: bytes, source: str, encoding: str | None, notes: Notes) -> str:
+    """Decode bytes as named, or else by their byte-order mark, as UTF-8 or as Windows-1252.
+
+    The last adds a warning to the ``notes``, which the caller issues.
+    """
+    if encoding:
         try:
-            try:
-                text = raw.decode(known or "utf-8")
-            except UnicodeDecodeError:
-                if known or b"\0" in raw:
-                    raise
-                text = raw.decode("cp1252")
-                guess = f"{file.name} is not UTF-8, so it was read as Windows-1252."
-                notes.warn(f"{guess} Check the names. {remedy}")
+            return raw.decode(encoding)
         except (ValueError, LookupError) as error:
-            raise InputError(f"{file.name} cannot be decoded ({error}). {remedy}") from error
-    assert isinstance(text, str)
+            raise InputError(f"{source} cannot be decoded ({error}). {_ENCODING_REMEDY}") from error
+    # A table is not prose, so no sample is scored: the first encoding that fits every byte wins.
+    match = charset_normalizer.from_bytes(
+        raw,
+        steps=1,
+        chunk_size=0,
+        cp_isolation=["utf_8", "utf_16", "utf_32", "cp1252"],
+        preemptive_behaviour=False,
+    ).best()
+    if match is None:
+        raise InputError(f"{source} cannot be decoded as UTF-8 or Windows-1252. {_ENCODING_REMEDY}")
+    if match.encoding == "cp1252":
+        guess = f"{source} is not UTF-8, so it was read as Windows-1252."
+        notes.add(f"{guess} Check the names. {_ENCODING_REMEDY}", DataWarning)
+    return str(match)
+
+
+def decode(file: File, encoding: str | None, notes: Notes) -> str:
+    """Return a text file's text, with one kind of line break and one form of each accent."""
+    text = file.content
+    if isinstance(text, bytes):
+        text = to_text(text, file.name, encoding, notes)
     if "\0" in text:
-        raise InputError(f"{file.name} is not text, or is UTF-16 without a mark. {remedy}")
+        raise InputError(
+            f"{file.name} is not text, or is UTF-16 without a mark. {_ENCODING_REMEDY}"
+        )
+    notes.issue()
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError(f"{file.name} is empty.")
