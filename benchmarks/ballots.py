@@ -63,7 +63,7 @@ def against_em() -> None:
                 run = partial(ballots.fit, west, blocs, model, start=start)
                 fast, fast_time = timed(run, 3)
                 # The paper's algorithm does not pay for the package's check of where it stopped.
-                unchecked = patch("votelab.ballots._fit._confirmed", lambda end, *_: end)
+                unchecked = patch("votelab.ballots._fit._confirm_convergence", lambda end, *_: end)
                 with warnings.catch_warnings(), unchecked:
                     warnings.simplefilter("ignore", ConvergenceWarning)
                     em, em_time = timed(partial(run, method="em", max_iter=EM_ITERATIONS))

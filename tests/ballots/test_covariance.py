@@ -37,7 +37,8 @@ def test_a_candidate_nobody_ranks_is_at_the_boundary_and_disturbs_nobody():
     ghost = fit(Ballots.from_rankings(orders, counts, "ABCZ"), model="plackett-luce")
     assert ghost.boundary.to_dict() == {"support[Z, 1]": "at the boundary 0"}
     np.testing.assert_allclose(ghost.bse.iloc[:3], without.bse, rtol=1e-3)
-    assert "(n/a)" in str(ghost)
+    assert np.isnan(ghost.summary().tables["Support"].loc["Z", "std. error"])
+    assert "standard error is blank" in str(ghost)
 
 
 def test_a_unanimous_first_choice_leaves_no_standard_errors():

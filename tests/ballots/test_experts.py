@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,7 +109,7 @@ def test_intervals_cover(survey, truth):
     np.testing.assert_allclose(np.mean(covered, 0), 0.95, atol=3.5 * np.sqrt(0.95 * 0.05 / runs))
 
 
-def test_em_climbs_to_the_same_maximum(table, result):
+def test_em_reaches_the_same_maximum(table, result):
     em = experts(table, method="em", tol=1e-7)
     assert em.trace.diff().min() > -1e-8
     np.testing.assert_allclose(em.params, result.params, atol=1e-3)
@@ -241,4 +243,41 @@ def test_a_missing_covariate_is_named_by_its_row_in_the_file(table, tmp_path):
 
 def test_a_small_coefficient_keeps_its_digits_in_the_summary(table):
     fit = experts(table.assign(age=1e4 * table["age"]))
-    assert f"{fit.params['coefficient[age, 2]']:.2e} (" in str(fit.summary())
+    assert f"{fit.params['coefficient[age, 2]']:.2e} " in str(fit.summary())
+
+
+@pytest.mark.filterwarnings("ignore:.*kept apart")
+@pytest.mark.parametrize("levels", [("v2", "v2.0"), ("C", "c"), ("A", "A*")])
+def test_levels_that_look_alike_stay_apart(table, levels):
+    named = table.assign(rural=table["rural"].map(dict(enumerate(levels))))
+    ours, numbered = experts(named, "~ rural"), experts(table, "~ rural")
+    assert list(ours.coefficients.index) == ["Intercept", f"rural[T.{levels[1]}]"]
+    expected = numbered.predict({"rural": [0, 1]})
+    assert abs(expected["estimate", 2].diff().iloc[1]) > 0.1
+    np.testing.assert_allclose(ours.predict({"rural": list(levels)}), expected, atol=1e-6)
+    for row, level in enumerate(levels):
+        np.testing.assert_allclose(ours.predict({"rural": level}), expected.loc[[row]], atol=1e-6)
+    for new in (None, named):
+        np.testing.assert_allclose(ours.predict(new), numbered.predict(), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_a_fit_keeps_nothing_of_the_callers_frame(table):
+    mine = table.iloc[:300].assign(remark="never used")
+    votes = ballots.read(mine, columns=list(mine)[:4], covariates=TRAITS)
+    fit = ballots.fit(votes, 2, "plackett-luce", formula=FORMULA)
+    assert b"never used" not in pickle.dumps(fit)
+    before = fit.predict(), fit.memberships(per_row=True), fit.simulate().to_frame()
+    mine.loc[:, "age"] = mine["age"] + 100
+    mine.sort_values("age", inplace=True)
+    after = fit.predict(), fit.memberships(per_row=True), fit.simulate().to_frame()
+    for earlier, later in zip(before, after, strict=True):
+        pd.testing.assert_frame_equal(earlier, later)
+
+
+def test_predictions_for_a_file_in_another_encoding(table, tmp_path):
+    fit = experts(table.assign(rural=table["rural"].map({0: "Łódź", 1: "wieś"})), "~ rural")
+    new = pd.DataFrame({"rural": ["wieś", "Łódź"], "age": 40})
+    new.to_csv(tmp_path / "new.csv", index=False, encoding="cp1250")
+    found = fit.predict(tmp_path / "new.csv", encoding="cp1250")
+    np.testing.assert_allclose(found, fit.predict(new))

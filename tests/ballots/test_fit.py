@@ -47,7 +47,7 @@ def test_plackett_luce_agrees_with_choix(votes):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "noise"), FOUR_MODELS)
-def test_em_climbs_to_the_same_maximum(votes, model, noise):
+def test_em_reaches_the_same_maximum(votes, model, noise):
     fast = fit(votes, 2, model, noise)
     em = fit(votes, 2, model, noise, method="em", tol=1e-6, max_iter=50_000)
     assert em.trace.diff().min() > -1e-8
@@ -84,7 +84,7 @@ def test_moves_escape_a_poor_optimum():
     support = pd.DataFrame(0.02 + 0.88 * np.eye(6)[:, :4])
     source = Mixture(support / support.sum())
     votes = source.simulate(4000)
-    # Identical blocs stay identical under any climb.
+    # Identical blocs stay identical under any optimiser.
     trap = Mixture(source.support[[0, 0, 0, 1]].set_axis(range(4), axis=1))
     best = fit(votes, 4, start=source).loglik
     assert fit(votes, 4, start=trap, tol=0.01).loglik < best - 10
@@ -92,7 +92,7 @@ def test_moves_escape_a_poor_optimum():
 
 
 def test_searching_on_a_sample_ends_at_the_full_maximum(votes, fitted, monkeypatch):
-    monkeypatch.setattr("votelab.ballots._optimise._MAX_SEARCH_STEPS", 200)
+    monkeypatch.setattr("votelab.ballots._fit._MAX_SEARCH_STEPS", 200)
     sampled = fit(votes, 2)
     assert sampled.climbs["loglik"].max() > fitted.loglik / 2
     assert sampled.loglik == pytest.approx(fitted.loglik, abs=1e-5)
@@ -113,7 +113,7 @@ def test_invariant_to_candidate_order_and_to_copying_the_electorate(votes, fitte
     np.testing.assert_allclose(other.bse[fitted.params.index], fitted.bse / 2, rtol=1e-3)
 
 
-def test_zeros_in_a_start_do_not_trap_the_climb(votes, fitted):
+def test_zeros_in_a_start_do_not_trap_the_optimiser(votes, fitted):
     start = Mixture(pd.DataFrame({1: [0.5, 0.5, 0, 0, 0], 2: [0, 0, 0.2, 0.3, 0.5]}, list("ABCDE")))
     assert fit(votes, 2, start=start).loglik == pytest.approx(fitted.loglik, abs=1e-4)
 

@@ -18,7 +18,7 @@ def test_levels_that_nobody_reaches_are_not_counted():
     assert result.n_params == 8
     assert result.bic == pytest.approx(2 * result.loglik - 8 * np.log(400))
     assert list(result.summary().tables["Dampening"].index) == [1, 2]
-    assert "n/a" not in str(result)
+    assert "standard error is blank" not in str(result)
 
 
 def rank_by_brute_force(n, length, blocs, benter):

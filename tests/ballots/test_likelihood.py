@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -43,6 +44,20 @@ def test_loglik_and_memberships_match_the_definition(n):
     np.testing.assert_allclose(mixture.memberships(votes), softmax(joint, axis=1), atol=1e-10)
 
 
+@pytest.mark.parametrize("n", [2, 5, 9, 20])
+@pytest.mark.parametrize("subsets", [False, True])
+@pytest.mark.parametrize("n_covariates", [0, 2])
+def test_the_prefix_tree_gives_the_plain_likelihood(n, subsets, n_covariates):
+    rng, mixture = np.random.default_rng(n), random_mixture(n, 3, n)
+    votes = mixture.simulate(200, dict.fromkeys(range(1, n + 1), 1))
+    voters = Voters.of(votes, subsets, rng.normal(size=(len(votes.counts), n_covariates)))
+    voters = replace(voters, weights=rng.lognormal(size=len(voters)))
+    params = replace(mixture._params, slopes=rng.normal(size=(n_covariates, 3)))
+    fast, plain = _likelihood.Likelihood(voters), _likelihood.plain_loglik(voters, params)
+    assert fast.e_step(params).loglik == pytest.approx(plain, rel=1e-12)
+    assert voters.mass @ fast.posterior(params)[0] == pytest.approx(plain, rel=1e-12)
+
+
 def test_gradient_and_information_match_numerical_scores():
     mixture = random_mixture(4, 3, 0)
     votes = mixture.simulate(300, {1: 1, 2: 1, 4: 2})
@@ -55,7 +70,7 @@ def test_gradient_and_information_match_numerical_scores():
     point = np.concatenate([params.log_weights, params.log_support.T.ravel(), params.dampening])
     scores = approx_fprime(point, logprob, 1e-7)
     voters = Voters.of(votes)
-    expected = _likelihood.Likelihood(voters).expectations(params)
+    expected = _likelihood.Likelihood(voters).e_step(params)
     analytic = _likelihood.gradient(params, expected).vector()
     np.testing.assert_allclose(analytic, votes.counts @ scores, atol=1e-4)
     np.testing.assert_allclose(

@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from votelab import ballots
+from votelab import InputError, ballots
 from votelab.ballots import plots
 
 
@@ -90,3 +90,13 @@ def test_mosaic_names_the_parties_and_criteria_keep_a_plain_scale(votes, fitted)
     assert {text.get_text() for text in legend.get_texts()} == {"A (Red)", *"BCDE"}
     comparison = ballots.compare(votes, [1, 2], starts=1, moves=0)
     assert ballots.plots.model_choice(comparison).get_yscale() == "linear"
+
+
+def test_support_draws_on_the_callers_axes(fitted):
+    figure, axes = plt.subplots(2, 2)
+    assert plots.support({"One": fitted, "Two": fitted}, axes=axes[1]) is figure
+    assert [ax.has_data() for ax in axes.ravel()] == [False, False, True, True]
+    assert [label.get_text() for label in axes[1, 1].get_yticklabels()] == list("ABCDE")
+    assert [text.get_text() for text in axes[1, 0].get_legend().get_texts()] == ["One", "Two"]
+    with pytest.raises(InputError, match="axes must hold 2"):
+        plots.support(fitted, axes=axes)

@@ -53,8 +53,8 @@ def test_a_benter_mixture_has_the_right_scores(truth):
     numerical = approx_fprime(params.vector(), logprob, 1e-7)
     assert source.loglik(votes) == pytest.approx(votes.counts @ logprob(params.vector()))
     np.testing.assert_allclose(scores(voters, params), numerical, atol=1e-5)
-    slope = gradient(params, Likelihood(voters).expectations(params)).vector()
-    np.testing.assert_allclose(slope, votes.counts @ numerical, atol=1e-4)
+    derivatives = gradient(params, Likelihood(voters).e_step(params)).vector()
+    np.testing.assert_allclose(derivatives, votes.counts @ numerical, atol=1e-4)
 
 
 def test_recovers_a_mixture_and_simulates_the_same_fields(truth):
@@ -84,7 +84,7 @@ def test_candidates_who_never_met_are_refused(rankings, candidates, apart):
         (["ABCD", "DCBA", ["A", "B", {"C", "D"}]], "cut at a tie: 1"),
     ],
 )
-def test_doubts_warn_and_reach_the_summary(rankings, message):
+def test_warnings_reach_the_summary(rankings, message):
     with pytest.warns(DataWarning, match=message) as caught:
         result = luce(map(list, rankings))
     assert str(caught[0].message) in str(result)

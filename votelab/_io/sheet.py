@@ -71,7 +71,7 @@ class Sheet:
         return sheet
 
     @classmethod
-    def of_new(cls, new: NewRows) -> Self:
+    def of_new(cls, new: NewRows, encoding: str | None = None) -> Self:
         """Covariates to predict for: a table, or a dict of values or lists."""
         if isinstance(new, Mapping | pd.Series):
             several = any(np.ndim(value) for _, value in new.items())
@@ -79,7 +79,7 @@ class Sheet:
                 return cls(pd.DataFrame(dict(new), index=None if several else [0]))
             except ValueError as error:
                 raise InputError(f"The new values do not make a table: {error}") from None
-        return cls.of(new)
+        return cls.of(new, encoding)
 
     def _recall(self, earlier: Mapping[str, Any]) -> None:
         """Take up what ``read_table`` was told about this table, and what it guessed."""

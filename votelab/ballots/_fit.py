@@ -1,119 +1,29 @@
-"""Fitting one mixture."""
+"""Maximum likelihood for one mixture of blocs.
 
-from dataclasses import dataclass, replace
-from functools import partial
+``fit`` checks its arguments and calls ``maximise``, which chooses starting points and searches from
+them for the highest local maximum. The likelihood is in ``_likelihood``; EM/MM, L-BFGS-B and the
+search are in ``_optimise``. The chapter "Mixtures: finding the voting blocs" derives them.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import (
-    InputError,
-    check_choice,
-    check_positive,
-    check_switch,
-    check_whole,
-)
-from votelab._core.notes import Notes
-from votelab._core.parallel import progress_bar
+from votelab._core.errors import InputError
+from votelab._core.parallel import single_threaded
 from votelab.ballots._data import Ballots
-from votelab.ballots._likelihood import LOG_FLOOR, Ascent, Likelihood, Parameters, log_normalise
+from votelab.ballots._likelihood import LOG_FLOOR, Likelihood, Parameters, Voters, log_normalise
 from votelab.ballots._mixture import Mixture
-from votelab.ballots._optimise import climb, em_mm, random_start, search, search_sample, warmed_up
-from votelab.ballots._results import MODELS, MixtureFit
-from votelab.ballots._specification import Problem
+from votelab.ballots._optimise import OptimizeResult, Runs, em_mm, lbfgs, m_step, search
+from votelab.ballots._results import MixtureFit
+from votelab.ballots._specification import Options, Specification
 
-_METHODS = {"fast": climb, "em": em_mm}
-_DEFAULT_TOL = {"fast": 1e-4, "em": 1e-2}
-# A rough climb ends within about a unit of its maximum, and a fine one can rank close maxima.
+# A rough run ends within about a unit of its maximum, and a fine one can rank close maxima.
 _ROUGH_TOL, _FINE_TOL = 0.05, 5e-3
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A checked request for a fit. ``None`` takes the default."""
-
-    blocs: int
-    model: str
-    noise: bool
-    method: str = "fast"
-    starts: int | None = None
-    moves: int | None = None
-    tol: float | None = None
-    max_iter: int = 10_000
-
-    def __post_init__(self) -> None:
-        check_whole("blocs", self.blocs, 1)
-        check_choice("model", self.model, MODELS)
-        check_choice("method", self.method, _METHODS)
-        check_whole("starts", 1 if self.starts is None else self.starts, 1)
-        check_whole("moves", self.moves or 0, 0)
-        check_whole("max_iter", self.max_iter, 1)
-        check_positive("tol", 1 if self.tol is None else self.tol)
-        check_switch("noise", self.noise)
-        if self.noise and self.blocs == 1:
-            raise InputError("blocs includes the noise bloc. For one bloc plus noise, use blocs=2.")
-
-    def check_enough(self, distinct: int) -> None:
-        if self.blocs - self.noise > distinct:
-            raise InputError(
-                f"{distinct} distinct ballots cannot support {self.blocs} blocs. Ask for fewer."
-            )
-
-    def run(
-        self,
-        likelihood: Likelihood,
-        rng: np.random.Generator,
-        start: Parameters | None = None,
-        n_jobs: int = 1,
-        label: str | None = None,
-    ) -> tuple[Ascent, list[tuple[str, float]]]:
-        fast = self.method == "fast"
-        # Only one Plackett-Luce bloc is sure to have a single maximum.
-        searching = fast and start is None and (self.blocs > 1 or self.model == "benter")
-        n_starts = self.starts or (max(3 * self.blocs, 6) if searching else 1)
-        moves = (4 * self.blocs if searching else 0) if self.moves is None else self.moves
-        moves *= self.blocs > 1
-        points = [] if start is None else [start]
-        while len(points) < n_starts:
-            points.append(random_start(likelihood.voters, self.blocs, bool(self.noise), rng))
-            if self.blocs == 1 and self.model == "benter" and len(points) > 1:
-                points[-1].dampening[1:] = rng.uniform(size=len(points[-1].dampening) - 1) ** 2
-        tol = self.tol or _DEFAULT_TOL[self.method]
-        optimiser = partial(
-            _METHODS[self.method], benter=self.model == "benter", tol=tol, max_iter=self.max_iter
-        )
-        with progress_bar(n_starts + moves, label) as bar:
-            if not fast:
-                best, ends = search(likelihood, optimiser, None, points, moves, rng, n_jobs, bar)
-                return _confirmed(best, likelihood, self.model == "benter", tol), ends
-            sample = search_sample(likelihood, rng)
-            rough = partial(optimiser, tol=max(tol, _ROUGH_TOL))
-            if start is None:
-                rough = partial(warmed_up, climb=rough)
-            fine = partial(optimiser, tol=max(tol, _FINE_TOL)) if sample is likelihood else None
-            best, ends = search(sample, rough, fine, points, moves, rng, n_jobs, bar)
-            if sample is not likelihood:
-                one_voter = -np.log(sample.voters.counts.sum())
-                return optimiser(likelihood, _revived(best.params, one_voter)), ends
-            return best.then(optimiser(likelihood, best.params)) if best.converged else best, ends
-
-
-def _confirmed(ascent: Ascent, likelihood: Likelihood, benter: bool, tol: float) -> Ascent:
-    """Aitken's rule can take a shelf for the top, so see what a short, fast climb would add."""
-    if not ascent.converged:
-        return ascent
-    further = climb(likelihood, ascent.params, benter, _FINE_TOL, max_iter=100)
-    # Half a unit of log-likelihood is worth one standard error.
-    return replace(ascent, converged=further.loglik - ascent.loglik < max(0.5, 10 * tol))
-
-
-def _revived(params: Parameters, log_minimum: float) -> Parameters:
-    """Raise vanishing shares to a level from which a climb can move them."""
-    return replace(
-        params,
-        log_weights=log_normalise(np.maximum(params.log_weights, log_minimum)),
-        log_support=log_normalise(np.maximum(params.log_support, log_minimum)),
-    )
+_CLOSE = 2.0  # a rough run that ends this near the best may yet pass it
+_WARM_UP = 5  # MM steps, whose long strides halve the work from a poor start
+_MAX_SEARCH_STEPS = 300_000  # with more choices than this on the ballots, a sample is searched
 
 
 def fit(
@@ -161,11 +71,11 @@ def fit(
         An integer or a NumPy generator, for the starts and moves. ``None`` gives new ones each
         time.
     method : {"fast", "em"}
-        "fast" climbs by scaled L-BFGS-B and searches for the best optimum. "em" is the paper's
+        "fast" maximises by scaled L-BFGS-B and searches for the best optimum. "em" is the paper's
         EM/MM algorithm with Aitken stopping, from one start unless told otherwise.
     start
-        Climb from these values. There is then no search, unless ``starts`` or ``moves`` asks
-        for one. Exact zeros are first raised to 0.001, since no climb could leave them.
+        Start from these values. There is then no search, unless ``starts`` or ``moves`` asks
+        for one. Exact zeros are first raised to 0.001, since no optimiser could leave them.
     starts
         Starting points, counting ``start``. By default ``3 * blocs``, and at least 6; but one
         Plackett-Luce bloc has a single maximum, and gets one.
@@ -174,10 +84,10 @@ def fit(
         default ``4 * blocs``; one bloc gets none. For a fit behind a slider, try
         ``starts=1, moves=0``.
     tol
-        For "fast", the largest slope left, per rough standard error (default 1e-4). For "em",
-        the distance to Aitken's estimate of the final log-likelihood (default 0.01).
+        For "fast", the largest derivative left, per rough standard error (default 1e-4). For
+        "em", the distance to Aitken's estimate of the final log-likelihood (default 0.01).
     max_iter
-        Iterations allowed to each climb.
+        Iterations allowed to each run of the optimiser.
     n_jobs
         Parallel workers, or -1 for all cores. The result does not depend on it.
 
@@ -200,38 +110,118 @@ def fit(
     >>> fit.dampening.head(4).round(2).tolist()
     [1.0, 0.93, 0.85, 0.64]
     """
-    plan = Plan(blocs, model, noise, method, starts, moves, tol, max_iter)
-    problem = Problem(ballots, formula, subsets, cov_type)
-    plan.check_enough(problem.n_distinct)
-    if problem.voters.covariates.size and blocs == 1:
+    options = Options(blocs, model, noise, method, starts, moves, tol, max_iter)
+    spec = Specification(ballots, [options], formula, subsets, cov_type)
+    if spec.voters.covariates.size and blocs == 1:
         raise InputError("A formula says who is in each bloc, so blocs must be at least 2.")
-    first = None if start is None else _starting_values(start, problem, plan)
-    ascent, ends = plan.run(Likelihood(problem.voters), generator(seed), first, n_jobs, "Climbs")
-    result = MixtureFit(problem, model, method, ascent, ends)
-    result._warn_unless_converged()
-    for note in result._doubts():
-        Notes().warn(note)
-    return result
+    first = None if start is None else _given_start(start, spec, options)
+    likelihood, rng = Likelihood(spec.voters), generator(seed)
+    best, runs = maximise(likelihood, options, rng, first, n_jobs, "Starts and moves")
+    result = MixtureFit(spec, method, best, runs)
+    result._note_identification()
+    return result._warn()
 
 
-def _starting_values(start: Mixture | MixtureFit, problem: Problem, plan: Plan) -> Parameters:
+def maximise(
+    likelihood: Likelihood,
+    options: Options,
+    rng: np.random.Generator,
+    start: Parameters | None = None,
+    n_jobs: int = 1,
+    label: str | None = None,
+) -> tuple[OptimizeResult, Runs]:
+    """Return the highest maximum that is found, and where every run of the search ended."""
+    max_iter = options.max_iter
+    points, moves = _starts_and_moves(likelihood.voters, options, rng, start)
+
+    if options.method == "em":
+        tol = options.tol or 1e-2
+
+        def by_em(params: Parameters, rival: float) -> OptimizeResult:
+            return em_mm(likelihood, params, tol, max_iter)
+
+        best, runs = search(by_em, points, moves, rng, n_jobs, label)
+        return _confirm_convergence(best, likelihood, tol), runs
+
+    tol, sample = options.tol or 1e-4, likelihood
+    if sampled := likelihood.n_steps > _MAX_SEARCH_STEPS:
+        voters = likelihood.voters
+        size = int(voters.counts.sum() * _MAX_SEARCH_STEPS / likelihood.n_steps)
+        sample = Likelihood(voters.recounted(rng.multivariate_hypergeometric(voters.counts, size)))
+
+    def by_lbfgs(params: Parameters, rival: float) -> OptimizeResult:
+        """Maximise roughly, and then more finely if this run might be the best."""
+        with single_threaded():
+            for _ in range(_WARM_UP if start is None else 0):
+                params = m_step(params, sample.e_step(params), dampen=False)
+        run = lbfgs(sample, params, max(tol, _ROUGH_TOL), max_iter)
+        if not sampled and run.converged and run.loglik > rival - _CLOSE:
+            return run.then(lbfgs(sample, run.params, max(tol, _FINE_TOL), max_iter))
+        return run
+
+    best, runs = search(by_lbfgs, points, moves, rng, n_jobs, label)
+    if sampled:
+        # A share that vanished in the sample is raised to one voter's, from where it can move.
+        least, params = -np.log(size), best.params
+        weights = log_normalise(np.maximum(params.log_weights, least))
+        support = log_normalise(np.maximum(params.log_support, least))
+        params = params.updated(weights, support, params.dampening, params.slopes)
+        best = lbfgs(likelihood, params, tol, max_iter)
+    elif best.converged:
+        best = best.then(lbfgs(likelihood, best.params, tol, max_iter))
+    return best, runs
+
+
+def _confirm_convergence(em: OptimizeResult, likelihood: Likelihood, tol: float) -> OptimizeResult:
+    """See what a short run of L-BFGS-B would add, since Aitken's rule can stop on a plateau."""
+    if not em.converged:
+        return em
+    further = lbfgs(likelihood, em.params, _FINE_TOL, max_iter=100)
+    # Half a unit of log-likelihood is worth one standard error.
+    return replace(em, converged=further.loglik - em.loglik < max(0.5, 10 * tol))
+
+
+def _starts_and_moves(
+    voters: Voters, options: Options, rng: np.random.Generator, start: Parameters | None
+) -> tuple[list[Parameters], int]:
+    """Return the starting points, which are random but for ``start``, and the number of moves."""
+    n, k, benter = voters.n_candidates, options.blocs, options.model == "benter"
+    # Only one Plackett-Luce bloc is sure to have a single maximum.
+    searching = options.method == "fast" and start is None and (k > 1 or benter)
+    n_starts, moves = (max(3 * k, 6), 4 * k) if searching else (1, 0)
+    points = [] if start is None else [start]
+    while len(points) < (options.starts or n_starts):
+        support, dampening = np.log(rng.dirichlet(np.full(n, 2.0), k).T), np.ones(n - 1)
+        if options.noise:
+            support[:, -1] = -np.log(n)
+        if k == 1 and benter and points:  # one bloc's local maxima differ in their dampening
+            dampening[1:] = rng.uniform(size=n - 2) ** 2
+        weights, slopes = np.full(k, -np.log(k)), np.zeros((voters.covariates.shape[1], k))
+        points.append(Parameters(weights, support, dampening, slopes, bool(options.noise), benter))
+    if options.moves is not None:
+        moves = options.moves
+    return points, moves if k > 1 else 0
+
+
+def _given_start(start: Mixture | MixtureFit, spec: Specification, options: Options) -> Parameters:
+    """Return the user's starting values, checked against the model."""
     mixture = start.mixture if isinstance(start, MixtureFit) else start
     if not isinstance(mixture, Mixture):
         raise InputError(f"start must be a Mixture or a fit; got {type(start).__name__}.")
-    params = mixture._ordered_as(problem.ballots)
-    if params.n_blocs != plan.blocs:
+    params, benter = mixture._ordered_as(spec.ballots), options.model == "benter"
+    if params.n_blocs != options.blocs:
         raise InputError(f"start has {params.n_blocs} blocs. Pass blocs={params.n_blocs}.")
-    if plan.noise and np.ptp(params.log_support[:, -1]) > 1e-9:
+    if options.noise and np.ptp(params.log_support[:, -1]) > 1e-9:
         raise InputError("With noise=True, the last bloc of start must have equal support for all.")
-    if plan.model != "benter" and (params.dampening != 1).any():
+    if not benter and (params.dampening != 1).any():
         raise InputError("start is dampened, which Plackett-Luce is not. Leave its dampening out.")
     weights, support = (
         log_normalise(np.where(values <= LOG_FLOOR + 1e-9, np.log(1e-3), values))
         for values in (params.log_weights, params.log_support)
     )
-    slopes = np.zeros((problem.voters.covariates.shape[1], plan.blocs))
+    slopes = np.zeros((spec.voters.covariates.shape[1], options.blocs))
     earlier = start.coefficients if isinstance(start, MixtureFit) else None
-    if problem.covariates and earlier is not None and [*earlier.index] == problem.covariates.names:
-        values = np.linalg.solve(problem.covariates.basis, earlier.to_numpy())
+    if spec.covariates and earlier is not None and [*earlier.index] == spec.covariates.design.names:
+        values = np.linalg.solve(spec.covariates.basis, earlier.to_numpy())
         weights, slopes = log_normalise(values[0]), values[1:]
-    return Parameters(weights, support, params.dampening, bool(plan.noise), slopes)
+    return Parameters(weights, support, params.dampening, slopes, bool(options.noise), benter)

@@ -1,4 +1,8 @@
-"""A mixture with given parameter values: its probabilities, and ballots drawn from it."""
+"""A mixture with given parameter values: its probabilities, and ballots drawn from it.
+
+A simulated voter joins bloc k with chance pi_k, and then at each level t chooses among those left
+with chances in proportion to p_kj ** alpha_t. See the chapter "Mixtures: finding the voting blocs".
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,12 +13,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from votelab._core.arrays import Floats, Ints, Seed, generator
-from votelab._core.errors import InputError, check_switch, check_whole
+from votelab._core.errors import InputError, as_list, check_switch, check_whole
+from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
 from votelab._io.ballots.cleaning import Survey, check_candidates
 from votelab.ballots._data import Ballots, check_ballots
 from votelab.ballots._likelihood import LOG_FLOOR, Likelihood, Parameters, Voters
-from votelab.ballots._prefix_tree import fields_of
+
+_DRAWS_AT_ONCE = 20_000
 
 
 class Mixture(Summarised):
@@ -59,51 +65,45 @@ class Mixture(Summarised):
         subsets: bool = False,
     ) -> None:
         check_switch("subsets", subsets)
-        self._subsets = bool(subsets)
+        self._subsets, self._notes = bool(subsets), Notes()
         if isinstance(support, pd.Series | Mapping):
             support = pd.Series(support).to_frame(1)
         if not isinstance(support, pd.DataFrame) or support.empty:
             raise InputError("support must be a DataFrame of candidates by blocs, or a Series.")
         n, k = support.shape
-        self._candidates, self._blocs = [str(c) for c in support.index], list(support.columns)
+        self._candidates = [str(name) for name in support.index]
+        self._blocs = pd.Index(list(support.columns), name="bloc")
         check_candidates(self._candidates, "support")
         if isinstance(weights, pd.Series) and set(weights.index) == set(self._blocs):
             weights = weights[self._blocs]
-        shares = _numbers("weights", np.full(k, 1 / k) if weights is None else weights, [(k,)])
-        levels = _numbers(
-            "dampening", np.ones(n) if dampening is None else dampening, [(n,), (n - 1,)]
-        )
+        shares = _numbers("weights", np.full(k, 1 / k) if weights is None else weights, (k,))
+        dampening = np.ones(n) if dampening is None else dampening
+        levels = _numbers("dampening", dampening, (n,), (n - 1,))
         if levels[0] != 1:
             raise InputError(
                 f"dampening must start with 1, which fixes the scale; got {levels[0]}."
             )
         self._last_level = float(levels[n - 1]) if len(levels) == n else 0.0
-        self._params = Parameters(
-            _log_shares("weights", shares),
-            _log_shares("each column of support", _numbers("support", support, [(n, k)])),
-            levels[: n - 1],
-        )
+        log_weights = _log_shares("weights", shares)
+        log_support = _log_shares("each column of support", _numbers("support", support, (n, k)))
+        self._params = Parameters(log_weights, log_support, levels[: n - 1], np.empty((0, k)))
 
     @classmethod
-    def _from_parameters(
-        cls, params: Parameters, candidates: list[str], benter: bool, subsets: bool
-    ) -> Self:
+    def _from_parameters(cls, params: Parameters, candidates: list[str], subsets: bool) -> Self:
         blocs = [*range(1, params.n_free_blocs + 1), *(["noise"] if params.noise else [])]
         mixture = cls(pd.DataFrame(np.exp(params.log_support), candidates, blocs), subsets=subsets)
-        mixture._params, mixture._last_level = params, 0.0 if benter else 1.0
+        mixture._params, mixture._last_level = params, 0.0 if params.benter else 1.0
         return mixture
 
     @property
     def support(self) -> pd.DataFrame:
         """The chance of each candidate being a bloc's first choice, candidates by blocs."""
-        blocs = pd.Index(self._blocs, name="bloc")
-        return pd.DataFrame(np.exp(self._params.log_support), self._candidates, blocs)
+        return pd.DataFrame(np.exp(self._params.log_support), self._candidates, self._blocs.copy())
 
     @property
     def weights(self) -> pd.Series:
         """Each bloc's share of the voters."""
-        blocs = pd.Index(self._blocs, name="bloc")
-        return pd.Series(np.exp(self._params.log_weights), blocs, name="weight")
+        return pd.Series(np.exp(self._params.log_weights), self._blocs.copy(), name="weight")
 
     @property
     def dampening(self) -> pd.Series:
@@ -129,7 +129,7 @@ class Mixture(Summarised):
         DataFrame
             The remaining candidates by blocs. Each column sums to one.
         """
-        gone = {without} if isinstance(without, str) else set(without)
+        gone = set(as_list(without))
         if not gone < set(self._candidates):
             raise InputError(f"without must name some, but not all, of {self._candidates}.")
         left = [name not in gone for name in self._candidates]
@@ -225,7 +225,7 @@ class Mixture(Summarised):
         rng = generator(seed)
         drawn = rng.choice(odds.index.to_numpy(int), n_voters, p=odds / odds.sum())
         fields = rng.permuted(np.arange(n) < drawn[:, None], axis=1) if self._subsets else None
-        orders = draw_orders(self._params, drawn, rng, fields)
+        orders = _draw_orders(self._params, drawn, rng, fields)
         ballots = Ballots(self._candidates, orders, np.ones(n_voters, dtype=np.int64))
         ballots.title = "Simulated ballots"
         return ballots
@@ -239,14 +239,14 @@ class Mixture(Summarised):
             The weights, the support and the dampening.
         """
         tables = {
-            "Weights": self.weights.to_frame().T.round(3),
-            "Support": self.support.round(3),
-            "Dampening": self.dampening.to_frame().T.round(3),
+            "Weights": self.weights.to_frame().T,
+            "Support": self.support,
+            "Dampening": self.dampening.to_frame().T,
         }
-        return Summary("Mixture of voting blocs", {"Blocs": str(len(self._blocs))}, tables)
+        return self._summary("Mixture of voting blocs", {"Blocs": str(len(self._blocs))}, tables)
 
 
-def _numbers(name: str, values: Any, shapes: Sequence[tuple[int, ...]]) -> Floats:
+def _numbers(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -265,10 +265,7 @@ def _log_shares(name: str, shares: Floats) -> Floats:
     return np.log(np.maximum(shares / totals, np.exp(LOG_FLOOR)))
 
 
-_DRAWS_AT_ONCE = 20_000
-
-
-def draw_orders(
+def _draw_orders(
     params: Parameters,
     lengths: Ints,
     rng: np.random.Generator,
@@ -276,7 +273,7 @@ def draw_orders(
     covariates: np.ndarray | None = None,
 ) -> Ints:
     """Draw one ballot of each given length, padded with -1. ``fields`` says who is standing."""
-    powers = np.exp(params.dampened()).transpose(0, 2, 1)
+    powers = params.powers().transpose(0, 2, 1)
     n = powers.shape[2]
     orders = np.full((len(lengths), lengths.max()), -1, dtype=np.int16)
     for start in range(0, len(lengths), _DRAWS_AT_ONCE):
@@ -294,7 +291,7 @@ def draw_orders(
 
 
 def _draw(odds: np.ndarray, rng: np.random.Generator) -> Ints:
-    """One column for each row, with chances in proportion to the odds."""
+    """Draw one column for each row, with chances in proportion to the odds."""
     running = np.cumsum(odds, axis=1)
     return (running > rng.random((len(odds), 1)) * running[:, -1:]).argmax(axis=1)
 
@@ -302,10 +299,10 @@ def _draw(odds: np.ndarray, rng: np.random.Generator) -> Ints:
 def vote_again(
     params: Parameters, like: Ballots, voters: Voters, rows: Ints, rng: np.random.Generator
 ) -> Ballots:
-    """New ballots from the voters in these rows, who keep all but their choices."""
+    """Draw new ballots from the voters in these rows, who keep all but their choices."""
     chosen, ones = voters[rows], np.ones(len(rows), dtype=np.int64)
-    fields = fields_of(chosen.orders, voters.n_candidates) if voters.subsets else None
-    orders = draw_orders(params, (chosen.orders >= 0).sum(axis=1), rng, fields, chosen.covariates)
+    fields = chosen.ranks() >= 0 if voters.subsets else None
+    orders = _draw_orders(params, (chosen.orders >= 0).sum(axis=1), rng, fields, chosen.covariates)
     weights = None if like.weights is None else chosen.weights
     covariates = None if like.covariates is None else like.covariates.iloc[rows]
     survey = Survey(ones, weights, covariates) if like._is_survey else None

@@ -1,8 +1,11 @@
-"""The chance f(x_i | p_k, alpha) of every ballot in every bloc; see the chapter on ranking models.
+"""The chance f_ik of every ballot in every bloc, quickly. This module is only about speed.
+
+The formula is f_ik = product over t of p_k,c_it ** alpha_t / D_itk, from the chapter "Plackett-Luce
+and Benter". ``plain_loglik`` in ``_likelihood`` evaluates it directly.
 
 A ballot is a sequence of *steps*, each the choice of one candidate from the set still available.
 Steps share sets, so each denominator D is computed once. Ballots that begin alike share a path in
-a tree, whose every node multiplies its parent's chance by that of one step.
+a prefix tree, whose every node multiplies its parent's chance by that of one step.
 
 A set is stored as bits, eight candidates to a byte. A table of the 256 possible sums for each byte
 then gives D = sum of p_j ** alpha_t over the set in one addition a byte.
@@ -19,34 +22,22 @@ _SMALL = 10_000
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
 
 
-def fields_of(orders: Ints, n_candidates: int) -> np.ndarray:
-    """Whom each ballot ranks, as booleans by ballot and candidate."""
-    ranked = np.zeros((len(orders), n_candidates + 1), dtype=bool)  # the last takes the padding
-    ranked[np.arange(len(orders))[:, None], orders] = True
-    return ranked[:, :-1]
+class PrefixTree:
+    """Some ballots, indexed by the steps they take.
 
+    ``lengths`` is the number of steps on each, and ``standing`` says who is available at its first.
+    """
 
-def choices_made(orders: Ints, n_candidates: int, subsets: bool) -> Ints:
-    """How many steps each ballot takes. The last candidate left is no choice."""
-    lengths = (orders >= 0).sum(axis=1)
-    return lengths - 1 if subsets else np.minimum(lengths, n_candidates - 1)
-
-
-class Steps:
-    """Some ballots, indexed by the steps they take."""
-
-    def __init__(self, orders: Ints, n_candidates: int, subsets: bool) -> None:
-        self.n_candidates = n = n_candidates
-        self.lengths = choices_made(orders, n, subsets).astype(np.int16)
-        standing = fields_of(orders, n) if subsets else np.ones((len(orders), n), dtype=bool)
+    def __init__(self, orders: Ints, lengths: Ints, standing: np.ndarray) -> None:
+        self._n_candidates = n = standing.shape[1]
         sets, set_of = unique_rows(np.packbits(standing, axis=1))
         step_of = np.zeros(orders.shape, dtype=np.int32)
         self._ends = np.zeros(len(orders), dtype=np.int32)  # node 0 is the root
         self._parents, all_sets = [], [sets[:0]]
         terms, node_steps = [np.empty((0, 2), dtype=int)], [np.zeros(1, dtype=np.int32)]
         n_steps, n_nodes, n_terms = 0, 1, (n - 1) * n
-        for level in range(self.lengths.max()):
-            going = np.flatnonzero(self.lengths > level)
+        for level in range(lengths.max()):
+            going = np.flatnonzero(lengths > level)
             keys, step = np.unique(set_of[going] * n + orders[going, level], return_inverse=True)
             source, choice = np.divmod(keys, n)
             step_of[going, level] = n_steps + step
@@ -70,12 +61,12 @@ class Steps:
         self._sets_per_level = [len(sets) for sets in all_sets[1:]]
         self._node_steps = np.concatenate(node_steps)
         # Steps by ballots; and each step's numerator and denominator, by steps.
-        taken = np.arange(orders.shape[1]) < self.lengths[:, None]
-        self._takes = _indicator(step_of[taken], self.lengths, n_steps)
+        taken = np.arange(orders.shape[1]) < lengths[:, None]
+        self._takes = _indicator(step_of[taken], lengths, n_steps)
         self._terms = _indicator(np.concatenate(terms).ravel(), 2, n_terms)
 
     def available(self) -> sparse.csc_array:
-        """Which rows of the tables of sums make up each set. It is kept only if it is small."""
+        """Return which rows of the tables of sums make up each set. Only a small one is kept."""
         if self._available is not None:
             return self._available
         depth, width = len(self._parents), self._sets.shape[1]
@@ -86,7 +77,7 @@ class Steps:
         return available
 
     def terms(self, powers: Floats, available: sparse.csc_array) -> Floats:
-        """Every numerator p ** alpha and then every denominator D, by bloc."""
+        """Return every numerator p ** alpha and then every denominator D, by bloc."""
         depth, (_, n, k) = len(self._parents), powers.shape
         padded = np.zeros((depth, 8 * self._sets.shape[1], k))
         padded[:, :n] = powers[:depth]
@@ -100,7 +91,7 @@ class Steps:
         return chances
 
     def chances(self, terms: Floats, root: Floats) -> Floats:
-        """Each ballot's chance in each bloc, times ``root``. It may underflow to zero."""
+        """Return each ballot's chance in each bloc, times ``root``. It may underflow to zero."""
         nodes = self._step_chances(terms).take(self._node_steps, axis=0)
         nodes[0], first = root, 1
         for parents in self._parents:
@@ -109,7 +100,7 @@ class Steps:
         return nodes.take(self._ends, axis=0)
 
     def log_chances(self, terms: Floats) -> Floats:
-        """The logarithm of the same, which is safe but takes twice as long."""
+        """Return the logarithm of the same, which is safe but takes twice as long."""
         return self._takes.T @ np.log(self._step_chances(terms))
 
     def totals(
@@ -118,7 +109,7 @@ class Steps:
         """Sum ``voters`` over the steps that chose each candidate, and ``voters / D`` over those
         that offered them. Both are by level, candidate and bloc.
         """
-        depth, n, k = len(self._parents), self.n_candidates, voters.shape[1]
+        depth, n, k = len(self._parents), self._n_candidates, voters.shape[1]
         totals = self._terms @ (self._takes @ voters)
         first = (n - 1) * n
         tables = (available @ (totals[first:] / terms[first:])).reshape(-1, 256, k)
@@ -128,22 +119,19 @@ class Steps:
 
 
 def _indicator(rows: Ints, per_column: Ints | int, height: int) -> sparse.csc_array:
-    """A 0/1 matrix, from the rows of its ones, column by column."""
+    """Return a 0/1 matrix, from the rows of its ones, column by column."""
     if isinstance(per_column, int):
         pointers = np.arange(0, len(rows) + 1, per_column, dtype=np.int32)
     else:
         pointers = np.append(0, np.cumsum(per_column)).astype(np.int32)
-    parts = (
-        _ones(2 ** len(rows).bit_length())[: len(rows)],
-        rows.astype(np.int32, copy=False),
-        pointers,
-    )
+    ones = _ones(2 ** len(rows).bit_length())[: len(rows)]
+    parts = (ones, rows.astype(np.int32, copy=False), pointers)
     matrix = sparse.csc_array(parts, shape=(height, len(pointers) - 1))
-    matrix.data = parts[0]  # SciPy may have copied it
+    matrix.data = ones  # SciPy may have copied them
     return matrix
 
 
 @lru_cache(maxsize=8)
 def _ones(size: int) -> Floats:
-    """All the 0/1 matrices share these, which would otherwise take most of their memory."""
+    """Return ones for all the 0/1 matrices to share; they would be most of their memory."""
     return np.ones(size)

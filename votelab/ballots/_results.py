@@ -1,6 +1,7 @@
-"""A fitted mixture."""
+"""A fitted mixture: its estimates, their errors, predictions and summary."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,27 +9,22 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from votelab._core.arrays import Floats, Seed, generator
-from votelab._core.errors import InputError, check_probability, check_whole
-from votelab._core.notes import some
+from votelab._core.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    check_probability,
+    check_whole,
+)
+from votelab._core.notes import Notes, some
 from votelab._core.results import Estimate, Summary
 from votelab._io.sheet import NewRows, Sheet
-from votelab.ballots._covariance import (
-    Errors,
-    Uncertainty,
-    bloc_shares,
-    coefficients,
-    errors,
-    identified_count,
-    levels_reached,
-    logit_errors,
-    nominal_count,
-)
+from votelab.ballots._covariance import Covariance, bloc_shares, identified_count, nominal_count
 from votelab.ballots._data import Ballots
-from votelab.ballots._likelihood import Ascent, Likelihood, Parameters, log_normalise
+from votelab.ballots._likelihood import Likelihood, Parameters, Voters, log_normalise
 from votelab.ballots._mixture import Mixture, vote_again
-from votelab.ballots._specification import Problem
-
-MODELS = {"benter": "Benter", "plackett-luce": "Plackett-Luce"}
+from votelab.ballots._optimise import OptimizeResult, Runs
+from votelab.ballots._specification import MODELS, Specification
 
 
 class MixtureFit(Estimate):
@@ -49,11 +45,11 @@ class MixtureFit(Estimate):
     loglik : float
         The log-likelihood at the estimates, weighted if the ballots are.
     converged : bool
-        Whether the winning climb ended at a maximum. It may not be the highest there is.
+        Whether the optimiser's best run ended at a maximum. It may not be the highest there is.
     trace : Series
-        The log-likelihood at each iteration of the winning climb.
+        The log-likelihood at each iteration of the best run.
     climbs : DataFrame
-        Where every start and move ended: its ``kind`` and ``loglik``. A climb that is well behind
+        Where every start and move ended: its ``kind`` and ``loglik``. A run that is well behind
         the best stops a little short of its maximum. On a very large election the search runs on a
         sample, and these log-likelihoods are the sample's.
     ballots : Ballots
@@ -73,37 +69,35 @@ class MixtureFit(Estimate):
     """
 
     def __init__(
-        self,
-        _problem: Problem,
-        _model: str,
-        _method: str,
-        _ascent: Ascent,
-        _ends: list[tuple[str, float]],
+        self, _spec: Specification, _method: str, _best: OptimizeResult, _runs: Runs
     ) -> None:
-        self._problem, self._voters = _problem, _problem.voters
-        self.ballots, self.model, self.method = _problem.ballots, _model, _method
-        self.subsets, self.cov_type = self._voters.subsets, _problem.cov_type
-        sizes = bloc_shares(_ascent.params, self._voters)
-        self._params = params = _ascent.params.largest_first(sizes)
-        self._benter, self.noise = _model == "benter", params.noise
+        self._spec, self._voters, self.ballots = _spec, _spec.voters, _spec.ballots
+        self.model = "benter" if _best.params.benter else "plackett-luce"
+        self.method, self.noise = _method, _best.params.noise
+        self.subsets, self.cov_type = self._voters.subsets, _spec.cov_type
+        self._params = params = _largest_first(_best.params, self._voters)
         average = log_normalise(np.log(bloc_shares(params, self._voters)))
-        self.mixture = Mixture._from_parameters(
-            Parameters(average, params.log_support, params.dampening, params.noise),
-            self.ballots.candidates,
-            self._benter,
-            self.subsets,
-        )
+        overall = replace(params, log_weights=average, slopes=params.slopes[:0])
+        self.mixture = Mixture._from_parameters(overall, self.ballots.candidates, self.subsets)
         self.support, self.weights = self.mixture.support, self.mixture.weights
         self.dampening = self.mixture.dampening
-        self.loglik, self.converged = _ascent.loglik, _ascent.converged
-        self.trace = pd.Series(_ascent.trace, name="loglik").rename_axis("iteration")
-        self.climbs = pd.DataFrame(_ends, columns=["kind", "loglik"])
+        self.loglik, self.converged = _best.loglik, _best.converged
+        self.trace = pd.Series(_best.trace, name="loglik").rename_axis("iteration")
+        self.climbs = pd.DataFrame(_runs, columns=["kind", "loglik"])
         self.formula: str | None = None
         self.coefficients: pd.DataFrame | None = None
-        if covariates := _problem.covariates:
-            values = coefficients(params, covariates.basis)
-            self.formula = covariates.design.formula
-            self.coefficients = pd.DataFrame(values, covariates.names, self.weights.index)
+        if covariates := _spec.covariates:
+            values = covariates.basis @ np.vstack([params.log_weights, params.slopes])
+            self.formula, terms = covariates.design.formula, covariates.design.names
+            self.coefficients = pd.DataFrame(values - values[:, :1], terms, self.weights.index)
+        self._notes = Notes()
+        self._note_convergence()
+        self._notes.extend(_spec.notes)
+
+    @property
+    def nobs(self) -> int:
+        """The number of voters with a valid ballot, whatever their survey weights."""
+        return self.ballots.n_voters
 
     @cached_property
     def n_params(self) -> int:
@@ -111,7 +105,7 @@ class MixtureFit(Estimate):
 
         For long ballots it is the count in the paper's Table 4. Short ones may identify fewer.
         """
-        return identified_count(self._voters, self._params, self._benter)
+        return identified_count(self._voters, self._params)
 
     @property
     def bic(self) -> float:
@@ -127,9 +121,13 @@ class MixtureFit(Estimate):
         """The criterion as the paper prints it, with twice the penalty."""
         return 2 * self.bic - 2 * self.loglik
 
+    def _statistics(self) -> dict[str, float]:
+        counts = {"N": self.nobs, "Blocs": len(self.weights), "Parameters": self.n_params}
+        return counts | {"Log-likelihood": self.loglik, "BIC (higher is better)": self.bic}
+
     @cached_property
     def _all(self) -> pd.Series:
-        """Every value, fixed ones too, in the order that the information uses."""
+        """Every value, fixed ones too, in the order of ``Covariance.of_estimates``."""
         values = {f"weight[{bloc}]": weight for bloc, weight in self.weights.items()}
         for bloc, column in self.support.items():
             values |= {f"support[{name}, {bloc}]": share for name, share in column.items()}
@@ -142,17 +140,21 @@ class MixtureFit(Estimate):
     @cached_property
     def _estimated(self) -> np.ndarray:
         """Which of those values are estimated. No coefficient is fixed, and they come last."""
-        fixed = np.flatnonzero(self._params.fixed(self._benter))
+        fixed = np.flatnonzero(self._params.fixed())
         return ~np.isin(np.arange(len(self._all)), fixed)
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._voters, self._params, self._benter, self.cov_type == "robust")
+    def _inference(self) -> Covariance:
+        return Covariance(self._voters, self._params, self.cov_type == "robust")
 
     @cached_property
-    def _errors(self) -> Errors:
-        basis = self._problem.covariates.basis if self._problem.covariates else None
-        return errors(self._params, self._voters, self._uncertainty, basis)
+    def _errors(self) -> tuple[Floats, list[str]]:
+        covariates = self._spec.covariates
+        return self._inference.of_estimates(covariates.basis if covariates else None)
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._errors[0][np.ix_(self._estimated, self._estimated)]
 
     @property
     def params(self) -> pd.Series:
@@ -163,21 +165,10 @@ class MixtureFit(Estimate):
         """
         return self._all[self._estimated].rename("estimate")
 
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of ``params``, of the kind that ``cov_type`` names.
-
-        Returns
-        -------
-        DataFrame
-            A row and a column for each of ``params``; NaN for those listed in :attr:`boundary`.
-        """
-        covariance = self._errors.covariance[np.ix_(self._estimated, self._estimated)]
-        return pd.DataFrame(covariance, self.params.index, self.params.index)
-
     @property
     def bse(self) -> pd.Series:
         """Standard errors of ``params``; NaN for those listed in :attr:`boundary`."""
-        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index, name="std err")
+        return super().bse.rename("std err")
 
     @property
     def support_se(self) -> pd.DataFrame:
@@ -192,11 +183,11 @@ class MixtureFit(Estimate):
     @property
     def boundary(self) -> pd.Series:
         """The parameters that have no standard error, each with the reason."""
-        reasons = pd.Series(self._errors.reasons, self._all.index, name="reason")
+        reasons = pd.Series(self._errors[1], self._all.index, name="reason")
         return reasons[reasons != ""]
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
-        """Shares get their interval on the logit scale; dampening's is cut at 0 and 1."""
+        """Take the intervals of shares on the logit scale, and cut dampening's at 0 and 1."""
         params = self.params
         values, width = params.to_numpy(), z * self.bse.to_numpy()
         limits = np.array([values - width, values + width])
@@ -207,15 +198,20 @@ class MixtureFit(Estimate):
         limits[:, is_share] = _around(shares, width[is_share] / (shares * (1 - shares)))
         return pd.Series(limits[0], params.index), pd.Series(limits[1], params.index)
 
-    def predict(self, new: NewRows = None, alpha: float = 0.05) -> pd.DataFrame:
+    def predict(
+        self, new: NewRows = None, alpha: float = 0.05, *, encoding: str | None = None
+    ) -> pd.DataFrame:
         """Return the blocs' shares among voters with given covariates, whatever their ballots.
 
         Parameters
         ----------
         new
-            A table of covariates, or a dict of values or lists. By default, the voters' own.
+            A table of covariates, its path, or a dict of values or lists. By default, the voters'
+            own.
         alpha
             The interval covers with probability ``1 - alpha``.
+        encoding
+            A file's text encoding, if it is neither UTF-8 nor marked in the file.
 
         Returns
         -------
@@ -224,12 +220,12 @@ class MixtureFit(Estimate):
             hold a column for every bloc.
         """
         check_probability("alpha", alpha)
-        if not self._problem.covariates:
+        if not (covariates := self._spec.covariates):
             raise InputError("This fit has no formula, so every voter has the shares in .weights.")
-        sheet = Sheet.of_new(self.ballots.covariates if new is None else new)
-        covariates = self._problem.covariates.values_of(sheet)
-        shares = np.exp(self._params.log_priors(covariates))
-        width = ndtri(1 - alpha / 2) * logit_errors(self._params, covariates, self._uncertainty)
+        sheet = Sheet.of_new(self.ballots.covariates if new is None else new, encoding)
+        values = covariates.standardise(covariates.design.apply(sheet))
+        shares = np.exp(self._params.log_priors(values))
+        width = ndtri(1 - alpha / 2) * self._inference.logit_errors(values)
         parts = zip(("estimate", "lower", "upper"), (shares, *_around(shares, width)), strict=True)
         index, blocs = sheet.frame.index, self.weights.index
         return pd.concat({name: pd.DataFrame(x, index, blocs) for name, x in parts}, axis=1)
@@ -281,7 +277,7 @@ class MixtureFit(Estimate):
         return simulated
 
     def _replicator(self) -> Callable[[np.random.Generator], Ballots]:
-        """A function by which every voter votes again, light enough to send to a worker."""
+        """Return a function by which every voter votes again, light enough for a worker."""
         rows = np.repeat(np.arange(len(self._voters)), self._voters.counts)
         if not self.ballots._is_survey:  # whose rows keep their order
             rows = rows[np.argsort((self._voters.orders >= 0).sum(axis=1)[rows], kind="stable")]
@@ -293,13 +289,10 @@ class MixtureFit(Estimate):
         Returns
         -------
         Summary
-            The estimates, with standard errors in brackets; the log-likelihood; and the BIC.
+            The estimates and their standard errors; the log-likelihood; and the BIC.
         """
-        levels = levels_reached(self._voters) * self._benter
-        terms = [] if self.coefficients is None else list(self.coefficients.index)
-        tables = _tables(self._all, self.bse, self.support, levels, terms)
         facts = {
-            "Voters": f"{self.ballots.n_voters:,}",
+            "Voters": f"{self.nobs:,}",
             "Log-likelihood": f"{self.loglik:,.1f}",
             "Parameters": str(self.n_params),
             "BIC (higher is better)": f"{self.bic:,.0f}",
@@ -307,86 +300,71 @@ class MixtureFit(Estimate):
         }
         if self.cov_type == "robust":
             facts["Standard errors"] = "robust"
-        notes = self._convergence_notes() + self._doubts() + boundary_notes(tables)
-        return Summary(self._title(), facts, tables, notes + self._understood())
+        blocs, depth = self.weights.index, self._voters.choices().max()
+        tables = {"Support": self._table("support", self.support.index)}
+        if len(blocs) > 1:
+            tables = {"Weights": self._table("weight", blocs), "Support": self.support}
+            tables["Standard errors of support"] = self.support_se
+        if self._params.benter:
+            tables["Dampening"] = self._table("dampening", self.dampening.index[:depth])
+        if self.coefficients is not None and len(blocs) > 1:
+            terms = pd.MultiIndex.from_product([blocs[1:], self.coefficients.index])
+            tables["Log-odds against bloc 1"] = self._table("coefficient", terms)
+        self._note_identification()
+        # Levels that nobody reaches are in .boundary, but are not shown.
+        if set(self.boundary.index) - {f"dampening[{t}]" for t in self.dampening.index[depth:]}:
+            self._notes.add(
+                "A standard error is blank if the model fixes the value, or if it is at a boundary "
+                "or not identified (see .boundary), where one would mislead. The other errors "
+                "allow for little or none of the uncertainty about these values."
+            )
+        return self._summary(self._title(), facts, tables)
 
-    def _understood(self) -> list[str]:
-        return self._problem.notes + list(self.ballots._notes)
+    def _table(self, kind: str, labels: pd.Index) -> pd.DataFrame:
+        """Return the first values of one kind with their standard errors, one for each label."""
+        names = self._all.index[self._all.index.str.startswith(kind)][: len(labels)]
+        return pd.DataFrame({"estimate": self._all, "std. error": self.bse}, names).set_axis(labels)
 
-    def _doubts(self) -> list[str]:
-        """Where the ballots cannot answer the question that was asked."""
-        nominal = nominal_count(self._voters, self._params, self._benter)
-        notes = identification_notes(self.n_params, nominal)
-        return notes if self.coefficients is None else notes + coefficient_notes(self.boundary)
+    def _note_convergence(self) -> None:
+        if not self.converged:
+            remedy = "use method='fast'" if self.method == "em" else "try fewer blocs or terms"
+            self._notes.add(
+                f"The fit did not converge: it stopped after {len(self.trace) - 1:,} iterations, "
+                f"short of a maximum. If that is max_iter, raise it. Otherwise {remedy}.",
+                ConvergenceWarning,
+            )
 
-    def _convergence_notes(self) -> list[str]:
-        remedy = "use method='fast'" if self.method == "em" else "try fewer blocs or terms"
-        note = (
-            f"The fit did not converge: it stopped after {len(self.trace) - 1:,} iterations "
-            f"without converging on a maximum. If that is max_iter, raise it. Otherwise {remedy}."
-        )
-        return [] if self.converged else [note]
+    def _note_identification(self) -> None:
+        """Note what the ballots cannot settle. It is slow, so a comparison's fits put it off."""
+        if self.n_params < (nominal := nominal_count(self._voters, self._params)):
+            self._notes.add(
+                f"Ballots like these identify only {self.n_params} of the model's {nominal} "
+                "parameters, so quite different blocs fit equally well. Ask for fewer.",
+                DataWarning,
+            )
+        if self.formula and (loose := [x for x in self.boundary.index if x.startswith("coeff")]):
+            self._notes.add(
+                f"The ballots do not settle {some(loose)}: a bloc may hold all or none of some "
+                "kind of voter, or be too like another bloc. Do not interpret these values. Try "
+                "fewer blocs or terms, or merge categories.",
+                DataWarning,
+            )
 
     def _title(self) -> str:
         k = len(self.weights)
-        title = f"{MODELS[self.model]}, {k} bloc{'s' * (k > 1)}{' including noise' * self.noise}"
-        return title + ", on subsets" * self.subsets + f", {self.formula}" * bool(self.formula)
+        blocs = "1 bloc" if k == 1 else f"{k} blocs including noise" if self.noise else f"{k} blocs"
+        parts = [MODELS[self.model], blocs, "on subsets" if self.subsets else None, self.formula]
+        return ", ".join(part for part in parts if part)
+
+
+def _largest_first(params: Parameters, voters: Voters) -> Parameters:
+    """Put the blocs in order of size, leaving any noise bloc last."""
+    order, sizes = np.arange(params.n_blocs), bloc_shares(params, voters)
+    order[: params.n_free_blocs] = np.argsort(-sizes[: params.n_free_blocs])
+    shares = params.log_weights[order], params.log_support[:, order]
+    return params.updated(*shares, params.dampening, params.slopes[:, order])
 
 
 def _around(shares: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """Limits that are ``width`` away on the logit scale."""
+    """Return limits that are ``width`` away on the logit scale."""
     return expit(logit(shares) - width), expit(logit(shares) + width)
-
-
-def _tables(
-    values: pd.Series, errors: pd.Series, support: pd.DataFrame, levels: int, terms: list[str]
-) -> dict[str, pd.DataFrame]:
-    """Lay out every value with its standard error, given the labels that the tables need."""
-    brackets = errors.map(lambda se: " (n/a)" if np.isnan(se) else f" ({se:.3f})")
-    cells = values.map("{:z.3f}".format) + brackets.reindex(values.index, fill_value="")
-    # A coefficient of income in dollars would print as 0.000.
-    for name in errors.index[errors.index.str.startswith("coefficient") & (errors < 0.001)]:
-        cells[name] = f"{values[name]:.2e} ({errors[name]:.1e})"
-
-    def by_bloc(kind: str, rows: pd.Index | list[str], blocs: pd.Index) -> pd.DataFrame:
-        found = cells[cells.index.str.startswith(kind)].to_numpy()
-        return pd.DataFrame(found.reshape(len(blocs), -1).T, rows, blocs)
-
-    blocs, found = support.columns, {}
-    if len(blocs) > 1:
-        found["Weights"] = by_bloc("weight", ["weight"], blocs)
-    found["Support"] = by_bloc("support", support.index, blocs)
-    if levels:
-        index = pd.RangeIndex(1, levels + 1, name="level")
-        dampening = [cells[f"dampening[{t}]"] for t in index]
-        found["Dampening"] = pd.DataFrame({"dampening": dampening}, index)
-    if terms and len(blocs) > 1:
-        found["Log-odds against bloc 1"] = by_bloc("coefficient", terms, blocs[1:])
-    return found
-
-
-def coefficient_notes(boundary: pd.Series) -> list[str]:
-    loose = [name for name in boundary.index if name.startswith("coefficient")]
-    note = (
-        f"The ballots do not settle {some(loose)}: a bloc may hold all or none of some kind of "
-        "voter, or be too like another bloc. Do not interpret these values. Try fewer blocs or "
-        "terms, or merge categories."
-    )
-    return [note] if loose else []
-
-
-def identification_notes(identified: int, nominal: int) -> list[str]:
-    note = (
-        f"Ballots like these identify only {identified} of the model's {nominal} parameters, so "
-        "quite different blocs fit equally well. Ask for fewer."
-    )
-    return [note] if identified < nominal else []
-
-
-def boundary_notes(shown: dict[str, pd.DataFrame]) -> list[str]:
-    note = (
-        "n/a: at a boundary or not identified (see .boundary), so a standard error would mislead. "
-        "The other errors allow for little or none of the doubt about these values."
-    )
-    cells = (cell for table in shown.values() for cell in table.to_numpy().ravel())
-    return [note] if any("n/a" in cell for cell in cells) else []

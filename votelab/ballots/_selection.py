@@ -1,21 +1,33 @@
-"""Choosing among mixtures by BIC and cross-validated likelihood."""
+"""Choosing among mixtures by BIC and cross-validation, and checking the choice by simulation.
 
-from collections.abc import Iterable
+BIC has the paper's sign, 2 loglik - n_params log M for M voters, so that higher is better for every
+criterion. A predictive check asks whether ballots drawn from a fit look like the real ones. The
+chapter "How many blocs?" explains all three.
+"""
+
+from collections.abc import Callable, Iterable
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Ints, Seed, generator
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import (
+    ConvergenceWarning,
+    InputError,
+    as_list,
+    check_choice,
+    check_type,
+    check_whole,
+)
+from votelab._core.notes import Notes
 from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
 from votelab.ballots._data import Ballots
-from votelab.ballots._fit import Plan
-from votelab.ballots._likelihood import Ascent, Likelihood
+from votelab.ballots._fit import maximise
+from votelab.ballots._likelihood import Likelihood
 from votelab.ballots._results import MixtureFit
-from votelab.ballots._specification import Problem
+from votelab.ballots._specification import Options, Specification
 
 CRITERIA = {
     "bic": "BIC",
@@ -41,7 +53,11 @@ class Comparison(Summarised):
     def __init__(
         self, _table: pd.DataFrame, _fits: dict[tuple[str, bool, int], MixtureFit]
     ) -> None:
-        self.table, self.fits = _table, _fits
+        self.table, self.fits, self._notes = _table, _fits, Notes()
+        if not _table["converged"].all():
+            note = "Some fits did not converge: see the column 'converged'. Try fewer blocs."
+            self._notes.add(note, ConvergenceWarning)
+        self._notes.extend(next(iter(_fits.values()))._spec.notes)
 
     def _criteria(self) -> list[str]:
         return [name for name in CRITERIA if name in self.table]
@@ -71,17 +87,12 @@ class Comparison(Summarised):
             The table, and each criterion's choice.
         """
         facts = {CRITERIA[name]: self.best(name)._title() for name in self._criteria()}
-        table = self.table.map(lambda x: f"{x:,.0f}" if isinstance(x, float) else x)
         # What is the same in every row would only push the last columns off the screen.
-        table = table.droplevel([n for n in ("model", "noise") if len(table.index.unique(n)) == 1])
+        constant = [name for name in ("model", "noise") if len(self.table.index.unique(name)) == 1]
+        table = self.table.droplevel(constant)
         if table["converged"].all():
             table = table.drop(columns="converged")
-        notes = self._convergence_notes() + self.best()._understood()
-        return Summary("Choice of model", facts, {"Higher is better": table}, notes)
-
-    def _convergence_notes(self) -> list[str]:
-        note = "Some fits did not converge: see the column 'converged'. Try fewer blocs."
-        return [] if self.table["converged"].all() else [note]
+        return self._summary("Choice of model", facts, {"Higher is better": table})
 
 
 def compare(
@@ -150,50 +161,37 @@ def compare(
     >>> comparison.best().weights.round(2).to_dict()
     {1: 0.6, 2: 0.4}
     """
-    problem = Problem(ballots, formula, subsets, None)
-    keys = [k for k in product(*map(_as_list, (model, noise, blocs))) if not (k[1] and k[2] == 1)]
+    choices = (dict.fromkeys(as_list(given)) for given in (model, noise, blocs))
+    keys = [(name, noisy, k) for name, noisy, k in product(*choices) if not (noisy and k == 1)]
     if not keys:
         raise InputError("There is nothing to fit. With noise=True, blocs must be at least 2.")
-    plans = [Plan(size, name, noisy, starts=starts, moves=moves) for name, noisy, size in keys]
-    for plan in plans:
-        plan.check_enough(problem.n_distinct)
-    rng = generator(seed)
+    options = [Options(k, name, noisy, starts=starts, moves=moves) for name, noisy, k in keys]
+    spec, rng = Specification(ballots, options, formula, subsets), generator(seed)
     fit_seed = int(rng.integers(2**63))
     held_out = [] if folds is None else split_voters(ballots.counts, folds, rng)
-    voters, likelihood = problem.voters, Likelihood(problem.voters)
+    voters, likelihood = spec.voters, Likelihood(spec.voters)
     samples = [likelihood, *(Likelihood(voters.recounted(voters.counts - p)) for p in held_out)]
-    tasks = [(plan, sample, fit_seed) for plan in plans for sample in samples]
+    tasks = [(sample, each, generator(fit_seed)) for each in options for sample in samples]
     with progress_bar(len(tasks), "Fits") as bar:
-        results = list(run_all(_run, tasks, n_jobs, bar))
+        results = list(run_all(maximise, tasks, n_jobs, bar))
 
     fits, rows, scores = {}, [], []
     for position, key in enumerate(keys):
-        runs = results[position * len(samples) : (position + 1) * len(samples)]
-        fits[key] = whole = MixtureFit(problem, key[0], "fast", *runs[0])
-        converged = all(ascent.converged for ascent, _ in runs)
-        rows.append((whole.loglik, whole.n_params, whole.bic, whole.bic_paper, converged))
-        scores.append([likelihood.posterior(ascent.params)[0] for ascent, _ in runs[1:]])
+        whole, *trained = results[position * len(samples) : (position + 1) * len(samples)]
+        fits[key] = fit = MixtureFit(spec, "fast", *whole)
+        converged = fit.converged and all(best.converged for best, _ in trained)
+        rows.append((fit.loglik, fit.n_params, fit.bic, fit.bic_paper, converged))
+        scores.append([likelihood.posterior(best.params)[0] for best, _ in trained])
     index = pd.MultiIndex.from_tuples(keys, names=["model", "noise", "blocs"])
     table = pd.DataFrame(rows, index, ["loglik", "n_params", "bic", "bic_paper", "converged"])
     if held_out:
         weighted = np.array(scores) * voters.weights
         table["cv_loglik"], table["cv_se"] = _held_out_scores(weighted, np.array(held_out))
-    result = Comparison(table, fits)
-    result._warn_unless_converged()
-    return result
-
-
-def _as_list(value: Any) -> list[Any]:
-    single = isinstance(value, str) or not isinstance(value, Iterable)
-    return [value] if single else list(dict.fromkeys(value))
-
-
-def _run(plan: Plan, sample: Likelihood, seed: int) -> tuple[Ascent, list[tuple[str, float]]]:
-    return plan.run(sample, generator(seed))
+    return Comparison(table, fits)._warn()
 
 
 def split_voters(counts: Ints, folds: int, rng: np.random.Generator) -> list[Ints]:
-    """Deal out voters, not distinct ballots: copies of a ranking may land in different folds."""
+    """Return each fold's counts. Voters are dealt out singly, so copies of a ranking may part."""
     check_whole("folds", folds, 2)
     if folds > counts.sum():
         raise InputError(f"{counts.sum()} voters cannot fill {folds} folds.")
@@ -205,8 +203,121 @@ def split_voters(counts: Ints, folds: int, rng: np.random.Generator) -> list[Int
 
 
 def _held_out_scores(logprob: Floats, held_out: Ints) -> tuple[Floats, Floats]:
-    """Take log-probabilities by model, fold and ballot; return totals and errors of the gaps."""
+    """Return each model's held-out total, and the standard error of its gap to the best.
+
+    ``logprob`` is by model, fold and ballot.
+    """
     totals = (logprob * held_out).sum(axis=(1, 2))
     gaps = logprob - logprob[totals.argmax()]
     mean_gap = (totals - totals.max()) / held_out.sum()
     return totals, np.sqrt(((gaps - mean_gap[:, None, None]) ** 2 * held_out).sum(axis=(1, 2)))
+
+
+def _first(ballots: Ballots) -> pd.Series:
+    """Return the shares of first preferences."""
+    return ballots.first_preferences() / ballots.n_voters
+
+
+def _ranked(ballots: Ballots) -> pd.Series:
+    """Return the share of ballots that rank each candidate."""
+    rows, levels = np.nonzero(ballots.orders >= 0)
+    voters = np.bincount(ballots.orders[rows, levels], ballots._mass[rows], len(ballots.candidates))
+    return pd.Series(voters / ballots.n_voters, ballots.candidates)
+
+
+def _transfers(ballots: Ballots) -> pd.Series:
+    """Return where each candidate's second preferences go, among ballots that give one."""
+    n = len(ballots.candidates)
+    if ballots.orders.shape[1] < 2:
+        raise InputError("No ballot has a second preference, so there are no transfers to check.")
+    pairs = np.zeros((n, n + 1))  # the last column takes ballots that stop at one
+    np.add.at(pairs, (ballots.orders[:, 0], ballots.orders[:, 1]), ballots._mass)
+    table = pd.DataFrame(pairs[:, :n])
+    shares = table.div(table.sum(axis=1), axis=0).to_numpy().ravel()
+    index = pd.MultiIndex.from_product([ballots.candidates] * 2, names=["first", "second"])
+    return pd.Series(shares, index)[~np.eye(n, dtype=bool).ravel()]
+
+
+def _length(ballots: Ballots) -> pd.Series:
+    """Return the mean length of a ballot, by first preference."""
+    ranked = ballots._mass * (ballots.orders >= 0).sum(axis=1)
+    totals = np.bincount(ballots.orders[:, 0], ranked, len(ballots.candidates))
+    return pd.Series(totals, ballots.candidates) / ballots.first_preferences()
+
+
+_STATISTICS = {"first": _first, "ranked": _ranked, "transfers": _transfers, "length": _length}
+
+
+def predictive_check(
+    fit: MixtureFit,
+    statistic: str | Callable[[Ballots], pd.Series] = "transfers",
+    *,
+    draws: int = 200,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Compare a statistic of the ballots with its spread over elections simulated from a fit.
+
+    Each simulated election has the real voters: their ballots' lengths, and any weights,
+    covariates and subsets. The parameters stay at their estimates, so the check is lenient towards
+    statistics that the fit matches by design.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    statistic
+        ``"first"``: shares of first preferences. ``"ranked"``: the share of ballots that rank
+        each candidate. ``"transfers"``: where each candidate's second preferences go, as shares of
+        the ballots that give one. ``"length"``: mean ballot length by first preference. Or your
+        own function from :class:`Ballots` to a Series.
+    draws
+        The number of simulated elections.
+    seed
+        An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        One row for each value of the statistic: a candidate or, for transfers, a ``first`` and
+        ``second`` preference. The columns are ``observed``, the mean of the draws (``expected``),
+        their central 95% (``lower``, ``upper``), and ``z``, the observed value's distance from the
+        expected in standard deviations.
+
+    Examples
+    --------
+    All who put A first put B second, which one bloc cannot explain.
+
+    >>> from votelab import ballots
+    >>> rankings = [list(order) for order in ("ABCD", "BACD", "DCBA", "CDAB")]
+    >>> votes = ballots.Ballots.from_rankings(rankings, [40, 20, 25, 15])
+    >>> fit = ballots.fit(votes, model="plackett-luce")
+    >>> check = ballots.predictive_check(fit, "transfers", draws=100)
+    >>> row = check.loc[("A", "B")]
+    >>> print(row["observed"], row["observed"] > row["upper"])
+    1.0 True
+    """
+    check_type(fit, MixtureFit, "the result of ballots.fit()")
+    check_whole("draws", draws, 2)
+    if not callable(statistic):
+        check_choice("statistic", statistic, _STATISTICS)
+        statistic = _STATISTICS[statistic]
+    observed = pd.Series(statistic(fit.ballots), dtype=float)
+    replicate, tasks = fit._replicator(), [(rng,) for rng in generator(seed).spawn(draws)]
+
+    def draw(rng: np.random.Generator) -> pd.Series:
+        return pd.Series(statistic(replicate(rng)), dtype=float)
+
+    with progress_bar(draws, "Simulated elections") as bar:
+        simulated = pd.concat(run_all(draw, tasks, n_jobs, bar), axis=1)
+    expected = simulated.mean(axis=1)
+    columns = {
+        "observed": observed,
+        "expected": expected,
+        "lower": simulated.quantile(0.025, axis=1),
+        "upper": simulated.quantile(0.975, axis=1),
+        "z": (observed - expected) / simulated.std(axis=1),
+    }
+    return pd.DataFrame(columns, index=observed.index)

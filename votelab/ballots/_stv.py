@@ -1,4 +1,12 @@
-"""The state of an STV count: who holds which papers, at what value. The rules live elsewhere."""
+"""Counting an election by the single transferable vote, under Irish or Scottish rules.
+
+With M voters and s seats, the quota is Q = floor(M / (s + 1)) + 1. Whoever reaches it is elected.
+Each further count passes on a winner's surplus, or else the papers of the lowest candidates.
+
+``Papers`` is the state of a count: who holds which papers, at what value. ``_count_irish`` and
+``_count_scottish`` apply the rules to it. The chapters "Counting a single transferable vote" and
+"The Irish count" explain them.
+"""
 
 from collections.abc import Sequence
 
@@ -6,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Ints, Seed, generator, unique_rows
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import DataWarning, InputError, check_choice, check_whole
 from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
 from votelab.ballots._data import Ballots, check_ballots
@@ -43,16 +51,15 @@ class Papers:
         return self.seats - len(self.elected)
 
     def surpluses(self) -> dict[int, int]:
-        """The surpluses not yet transferred."""
-        return {
-            c: int(self.votes[c] - self.quota) for c in self.elected if self.votes[c] > self.quota
-        }
+        """Return the surpluses not yet transferred."""
+        excess = self.votes - self.quota
+        return {c: int(excess[c]) for c in self.elected if excess[c] > 0}
 
     def lowest_first(self) -> list[int]:
         return sorted(self.continuing, key=lambda c: self.votes[c])
 
     def next_choice(self, bundles: Ints) -> Ints:
-        """Each bundle's best continuing candidate, or NOBODY."""
+        """Return each bundle's best continuing candidate, or NOBODY."""
         in_race = np.zeros(len(self.names) + 1, dtype=bool)  # the extra entry catches padding
         in_race[self.continuing] = True
         orders = self._orders[self.ballot[bundles]]
@@ -86,7 +93,9 @@ class Papers:
         self.transfer(np.flatnonzero(np.isin(self.holder, candidates)))
         self.close_count(f"Exclusion of {self.list_names(candidates)}")
 
-    def close_surplus(self, candidate: int) -> None:
+    def transfer_surplus(self, candidate: int, bundles: Ints) -> None:
+        """Pass on the bundles that make up a surplus, leaving the candidate a quota."""
+        self.transfer(bundles)
         self.votes[candidate] = self.quota
         self.close_count(f"Surplus of {self.names[candidate]}")
 
@@ -126,7 +135,7 @@ class Papers:
         return chosen
 
     def past_counts(self, sign: int) -> list[tuple[str, Ints]]:
-        """Tie-breaking criteria, earliest first. ``sign`` 1 picks the lowest, -1 the highest."""
+        """Return tie-breaks, earliest first. ``sign`` 1 picks the lowest, and -1 the highest."""
         return [(f"votes at count {n}", sign * v) for n, v in enumerate(self.history, start=1)]
 
     def list_names(self, candidates: Sequence[int]) -> str:
@@ -138,10 +147,8 @@ def _smallest(candidates: Sequence[int], values: Ints) -> list[int]:
     return sorted(c for c in candidates if values[c] == least)
 
 
-_IRISH_UNIT = 1  # papers move whole
-
-
 def _count_irish(papers: Papers) -> None:
+    """Count by the Irish rules, until the seats and the expenses are settled."""
     while True:
         pending = sum(papers.surpluses().values())
         if papers.vacancies:
@@ -157,7 +164,7 @@ def _count_irish(papers: Papers) -> None:
 
 
 def _certain_winners(papers: Papers, pending: int) -> list[int]:
-    """Those who fill all the last seats under section 124(1), (1A) or (2), if anyone does."""
+    """Return those, if any, who fill all the last seats under section 124(1), (1A) or (2)."""
     order = papers.lowest_first()
     votes = papers.votes[order]
     spare = len(order) - papers.vacancies
@@ -169,7 +176,7 @@ def _certain_winners(papers: Papers, pending: int) -> list[int]:
 
 
 def _expenses_open(papers: Papers, candidates: list[int], pending: int) -> bool:
-    """Whether one of these candidates, with Q / 4 or less, might yet pass it.
+    """Return whether one of these candidates, with Q / 4 or less, might yet pass it.
 
     Such a candidate can gain only from surpluses, and from others as low who go out first.
     """
@@ -179,6 +186,7 @@ def _expenses_open(papers: Papers, candidates: list[int], pending: int) -> bool:
 
 
 def _surplus_matters(papers: Papers, pending: int) -> bool:
+    """Return whether the ``pending`` surpluses could elect, save or reimburse anyone."""
     order = papers.lowest_first()
     votes = papers.votes[order]
     could_elect = votes[-1] + pending >= papers.quota
@@ -187,13 +195,14 @@ def _surplus_matters(papers: Papers, pending: int) -> bool:
 
 
 def _next_surplus(papers: Papers) -> int:
+    """Return whose surplus goes next: the largest, and among equals the earliest."""
     arose = np.array([papers.elected.get(c, 0) for c in range(len(papers.names))])
     criteria = [("size", -papers.votes), ("earlier surplus", arose), *papers.past_counts(-1)]
     return papers.choose(list(papers.surpluses()), "surplus", criteria)
 
 
 def _to_exclude(papers: Papers, pending: int) -> list[int]:
-    """The largest group of lowest candidates who are hopeless even together, else the lowest."""
+    """Return the most candidates who are hopeless even together, or else the lowest one."""
     order = papers.lowest_first()
     votes = papers.votes[order]
     for size in range(len(order) - max(papers.vacancies, 1), 1, -1):
@@ -218,8 +227,7 @@ def _transfer_sample(papers: Papers, candidate: int) -> None:
                 sizes = papers.size[bundles[target == receiver]]
                 drawn[target == receiver] = papers.rng.multivariate_hypergeometric(sizes, share)
         bundles = papers.split(bundles, drawn)
-    papers.transfer(bundles)
-    papers.close_surplus(candidate)
+    papers.transfer_surplus(candidate, bundles)
 
 
 def _apportion(papers: Papers, surplus: int, sub_parcels: Ints) -> Ints:
@@ -239,10 +247,8 @@ def _apportion(papers: Papers, surplus: int, sub_parcels: Ints) -> Ints:
     return shares
 
 
-_SCOTTISH_UNIT = 100_000  # values are cut, not rounded, at five decimal places
-
-
 def _count_scottish(papers: Papers) -> None:
+    """Count by the Scottish rules, until the seats are filled."""
     while papers.vacancies:
         if len(papers.continuing) == papers.vacancies:
             papers.elect(papers.continuing)
@@ -264,11 +270,12 @@ def _transfer_fractions(papers: Papers, candidate: int) -> None:
     papers.value[bundles] = np.array(reduced)[which]
     moved = int(papers.value[bundles] @ papers.size[bundles])
     papers.rounding_loss[len(papers.history) + 1] = total - papers.quota - moved
-    papers.transfer(bundles)
-    papers.close_surplus(candidate)
+    papers.transfer_surplus(candidate, bundles)
 
 
-_RULES = {"irish": (_count_irish, _IRISH_UNIT), "scottish": (_count_scottish, _SCOTTISH_UNIT)}
+# With each procedure, the parts of a vote. Irish papers move whole, and Scottish values are cut,
+# not rounded, at five decimal places.
+_RULES = {"irish": (_count_irish, 1), "scottish": (_count_scottish, 100_000)}
 
 
 class Count(Summarised):
@@ -301,28 +308,39 @@ class Count(Summarised):
     """
 
     def __init__(self, _ballots: Ballots, _rules: str, _papers: Papers) -> None:
-        names = _ballots.candidates
+        names, unit = _ballots.candidates, _papers.unit
         self.ballots, self.seats, self.rules = _ballots, _papers.seats, _rules
-        self.quota = _papers.quota // _papers.unit
-        self.elected = [names[c] for c in _papers.elected]
+        self.quota = _papers.quota // unit
         self._elected_at = {names[c]: count for c, count in _papers.elected.items()}
-        self._decided_at = max(self._elected_at.values())
         self._excluded_at = {names[c]: count for c, count in _papers.excluded.items()}
+        self.elected, self._decided_at = list(self._elected_at), max(self._elected_at.values())
         counts = pd.RangeIndex(1, len(_papers.history) + 1, name="count")
         table = pd.DataFrame(np.column_stack(_papers.history), names, counts)
         cut = pd.Series([_papers.rounding_loss.get(count, 0) for count in counts], counts).cumsum()
-        lost = (_ballots.n_voters * _papers.unit - table.sum() - cut).rename("Non-transferable")
-        self.rounding_loss = (cut / _papers.unit).rename("Lost to rounding")
-        self.table = table if _papers.unit == 1 else table / _papers.unit
-        self.non_transferable = lost if _papers.unit == 1 else lost / _papers.unit
-        winners = [
-            _papers.list_names([c for c, at in _papers.elected.items() if at == count])
-            for count in counts
-        ]
+        lost = (_ballots.n_voters * unit - table.sum() - cut).rename("Non-transferable")
+        self.rounding_loss = (cut / unit).rename("Lost to rounding")
+        self.table = table if unit == 1 else table / unit
+        self.non_transferable = lost if unit == 1 else lost / unit
+        winners = [", ".join(x for x in self.elected if self._elected_at[x] == n) for n in counts]
         self.log = pd.DataFrame({"action": _papers.actions, "elected": winners}, counts)
         self.ties = pd.DataFrame(
             _papers.ties, columns=["count", "decision", "tied", "chosen", "rule"]
         )
+        self._notes = Notes()
+        self._notes.extend(_ballots._notes)
+        if (gaps := _ballots.report.loc["skipped", "ballots"]) and _ballots._skipped != "stop":
+            self._notes.add(
+                f"A skipped rank was closed up on {gaps:,} {'ballots' if gaps > 1 else 'ballot'}. "
+                f"{_rules.title()} law ends a ballot at the gap, and rejects one with no first "
+                "choice, so its result may differ. To follow the law, read the ballots again with "
+                'skipped="stop".',
+                DataWarning,
+            )
+        if self._decided_at < len(counts):
+            self._notes.add(
+                f"The last seat was filled at count {self._decided_at}. Later counts only settle "
+                "who passes a quarter of the quota, and so recovers expenses."
+            )
 
     def summary(self) -> Summary:
         """Return the result sheet.
@@ -332,12 +350,12 @@ class Count(Summarised):
         Summary
             The quota, the winners, the votes at each count, what was transferred, and any ties.
         """
-        sheet = pd.concat([self.table, self.non_transferable.to_frame().T])
+        lost = [self.non_transferable]
         if self.rounding_loss.any():
-            sheet = pd.concat([sheet, self.rounding_loss.to_frame().T])
-        sheet = sheet.map(("{:,.0f}" if self.rules == "irish" else "{:,.2f}").format)
+            lost.append(self.rounding_loss)
+        sheet = pd.concat([self.table, pd.DataFrame(lost)]).astype(object)  # whole beside blanks
         for name, count in self._excluded_at.items():
-            sheet.iloc[self.ballots.candidates.index(name), count - 1 :] = "-"
+            sheet.iloc[self.ballots.candidates.index(name), count - 1 :] = np.nan
         tables = {"Votes at the end of each count": sheet, "What happened": self.log}
         if len(self.ties):
             tables["Ties"] = self.ties
@@ -348,25 +366,7 @@ class Count(Summarised):
             "Elected": ", ".join(self.elected),
         }
         title = f"Single transferable vote, {self.rules.title()} rules"
-        notes = [*self.ballots._notes, *_gap_notes(self.ballots, self.rules)]
-        if self._decided_at < len(self.log):
-            notes.append(
-                f"The last seat was filled at count {self._decided_at}. Later counts only settle "
-                "who passes a quarter of the quota, and so recovers expenses."
-            )
-        return Summary(title, facts, tables, notes)
-
-
-def _gap_notes(ballots: Ballots, rules: str) -> list[str]:
-    """Both laws end a ballot at a skipped rank. Say so if the reader did not."""
-    gaps = int(ballots.report.loc["skipped", "ballots"])
-    if not gaps or ballots._skipped == "stop":
-        return []
-    return [
-        f"A skipped rank was closed up on {gaps:,} ballot{'s' * (gaps > 1)}. {rules.title()} law "
-        "ends a ballot at the gap, and rejects one with no first choice, so its result may "
-        'differ. To follow the law, read the ballots again with skipped="stop".'
-    ]
+        return self._summary(title, facts, tables)
 
 
 def count_stv(
@@ -408,16 +408,13 @@ def count_stv(
             "These ballots have survey weights, but the counting rules give every paper one vote. "
             "To count the respondents as equals, read them with ballots.read(..., weights=False)."
         )
-    if seats is None:
-        seats = ballots.seats
+    seats = ballots.seats if seats is None else seats
     if seats is None:
         raise InputError("These ballots do not say how many seats there are. Pass seats=.")
     check_whole("seats", seats, 1)
     if seats > len(ballots.candidates):
         raise InputError(f"{len(ballots.candidates)} candidates cannot fill {seats} seats.")
-    for note in _gap_notes(ballots, rules):
-        Notes().warn(note)
     run_count, unit = _RULES[rules]
     papers = Papers(ballots, int(seats), unit, generator(seed))
     run_count(papers)
-    return Count(ballots, rules, papers)
+    return Count(ballots, rules, papers)._warn()

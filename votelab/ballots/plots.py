@@ -1,7 +1,8 @@
 """Plots of counts and fitted mixtures. Each returns its matplotlib axes or figure."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import cycle
+from math import ceil
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -20,10 +21,10 @@ from votelab._core.errors import InputError, check_choice, check_type
 from votelab._core.plotting import MARKERS, axes_or_new, spread
 from votelab._io.design import covariates
 from votelab._io.sheet import Sheet
-from votelab.ballots._covariance import levels_reached
 from votelab.ballots._mixture import Mixture
-from votelab.ballots._results import MODELS, MixtureFit
+from votelab.ballots._results import MixtureFit
 from votelab.ballots._selection import CRITERIA, Comparison
+from votelab.ballots._specification import MODELS
 from votelab.ballots._stv import Count
 
 __all__ = [
@@ -36,6 +37,24 @@ __all__ = [
     "predictive_check",
     "support",
 ]
+
+
+Fits = MixtureFit | Mapping[str, MixtureFit]
+
+_ELECTED: dict[str, Any] = {"marker": "*", "ms": 14, "mec": "black", "ls": "", "zorder": 3}
+_EXCLUDED: dict[str, Any] = {"marker": "X", "ms": 8, "mec": "black", "ls": ""}
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}  # places for a legend
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+
+
+def _with_looks(items: Iterable[Any]) -> Iterator[tuple[Any, str, str]]:
+    """Give each item a colour and a marker."""
+    return zip(items, cycle(style.COLOURS), cycle(MARKERS))
+
+
+def _label(ax: Axes, text: object, point: Any, place: Any, **look: Any) -> None:
+    """Label a point with a user's text, which is written at ``place``."""
+    ax.annotate(style.literal(text), point, place, va="center", **look)
 
 
 def counts(count: Count, *, ax: Axes | None = None) -> Axes:
@@ -65,47 +84,30 @@ def counts(count: Count, *, ax: Axes | None = None) -> Axes:
     check_type(count, Count, "the result of ballots.count_stv()")
     table = count.table
     colours = style.colours(count.ballots.candidates, count.ballots.parties)
-    last = table.shape[1]
-    top = 1.08 * max(table.to_numpy().max(), count.quota)
+    last, decided = table.shape[1], count._decided_at
+    top, right = 1.08 * max(table.to_numpy().max(), count.quota), 1.03 * last
     with style.context():
         ax = axes_or_new(ax, max(4.8, 0.25 * len(table)))
         heights = spread(table[1], 0.045 * top, 0.02 * top, top)
         for (name, votes), height in zip(table.iterrows(), heights, strict=True):
-            shown = votes.loc[: count._excluded_at.get(name, last + 1) - 1]
-            ax.plot(shown.index, shown, ".-", color=colours[name])
-            if name in count._elected_at:
-                at = count._elected_at[name]
-                ax.plot(at, votes[at], "*", ms=15, color=colours[name], mec="black", zorder=3)
+            shown, colour = votes.loc[: count._excluded_at.get(name, last + 1) - 1], colours[name]
+            ax.plot(shown.index, shown, ".-", color=colour)
+            if at := count._elected_at.get(name):
+                ax.plot(at, votes[at], color=colour, **_ELECTED)
             elif name in count._excluded_at:
-                ax.plot(
-                    shown.index[-1], shown.iloc[-1], "X", ms=8, color=colours[name], mec="black"
-                )
-            ax.annotate(
-                style.literal(name),
-                (1, votes[1]),
-                (-0.01, height / top),
-                textcoords="axes fraction",
-                ha="right",
-                va="center",
-                arrowprops={
-                    "arrowstyle": "-",
-                    "color": colours[name],
-                    "relpos": (1, 0.5),
-                    "lw": 0.7,
-                },
-            )
-        quota = ax.axhline(count.quota, color="black", ls="--", lw=0.9)
-        keys = [
-            Line2D([], [], ls="", marker=m, ms=s, mfc="white", mec="black")
-            for m, s in (("*", 12), ("X", 8))
+                ax.plot(shown.index[-1], shown.iloc[-1], color=colour, **_EXCLUDED)
+            line = {"arrowstyle": "-", "color": colour, "relpos": (1, 0.5), "lw": 0.7}
+            look = {"textcoords": "axes fraction", "ha": "right", "arrowprops": line}
+            _label(ax, name, (1, votes[1]), (-0.01, height / top), **look)
+        keys: list[Artist] = [
+            ax.axhline(count.quota, color="black", ls="--", lw=0.9, label=f"Quota {count.quota:,}"),
+            Line2D([], [], mfc="white", label="Elected", **_ELECTED),
+            Line2D([], [], mfc="white", label="Excluded next", **_EXCLUDED),
         ]
-        labels = [f"Quota {count.quota:,}", "Elected", "Excluded next"]
-        handles: list[Artist] = [quota, *keys]
-        if count._decided_at < last:
-            handles.append(ax.axvspan(count._decided_at, last * 1.03, color="0.92", zorder=0))
-            labels.append("For expenses")
-        ax.legend(handles, labels, ncols=len(labels), loc="lower center", bbox_to_anchor=(0.5, 1))
-        ax.set(xlabel="Count", ylabel="Votes", ylim=(0, top), xlim=(1 - 0.05 * last, last * 1.03))
+        if decided < last:
+            keys.append(ax.axvspan(decided, right, color="0.92", zorder=0, label="For expenses"))
+        ax.legend(handles=keys, ncols=len(keys), **_ABOVE)
+        ax.set(xlabel="Count", ylabel="Votes", ylim=(0, top), xlim=(1 - 0.05 * last, right))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.yaxis.tick_right()
         ax.yaxis.set_label_position("right")
@@ -210,13 +212,17 @@ def conditional_mosaic(
     colours = style.colours(list(mixture.support.index), parties)
     with style.context():
         ax = axes_or_new(ax, 4.6)
-        _draw(ax, shares, mixture.weights[blocs], colours)
-        _legend(ax, list(shares.index), colours, parties)
+        _draw_mosaic(ax, shares, mixture.weights[blocs], colours)
+        names = [f"{x} ({parties[x]})" if x in parties else x for x in shares.index]
+        keys = [Patch(color=colours[name]) for name in shares.index]
+        look = {"handlelength": 1, "fontsize": 9, "ncols": 1 + len(names) // 20}
+        ax.legend(keys, [style.literal(name) for name in names], **_BESIDE, **look)
         ax.set_ylabel("Support among those left" if len(without) else "Support")
     return ax
 
 
-def _draw(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: Mapping[str, str]) -> None:
+def _draw_mosaic(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: dict) -> None:
+    """Draw the tiles, and name each one that has room for its name."""
     widths = (weights / weights.sum()).to_numpy()
     centres = np.cumsum(widths) - widths / 2
     bottoms = 1 - shares.cumsum()
@@ -225,23 +231,12 @@ def _draw(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: Mapping[s
         colour = colours[name]
         ax.bar(centres, heights, widths, bottoms.loc[name], color=colour, ec="white", lw=0.8)
         ink = "black" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.5 else "white"
-        length = _CHARACTER * len(name)
-        for x, y, w, h in zip(
-            centres, bottoms.loc[name] + heights / 2, widths, heights, strict=True
-        ):
-            level = w * across > length and h * up > _LINE * 0.8
-            if level or (h * up > length * 0.85 and w * across > _LINE * 0.8):
-                ax.text(
-                    x,
-                    y,
-                    style.literal(name),
-                    color=ink,
-                    size=8.5,
-                    rotation=0 if level else 90,
-                    ha="center",
-                    va="center",
-                    in_layout=False,
-                )
+        look: dict = {"color": ink, "size": 8.5, "ha": "center", "in_layout": False}
+        length, middles = _CHARACTER * len(name), bottoms.loc[name] + heights / 2
+        for x, y, w, h in zip(centres, middles, widths * across, heights * up, strict=True):
+            level = w > length and h > _LINE * 0.8
+            if level or (h > length * 0.85 and w > _LINE * 0.8):
+                ax.text(x, y, style.literal(name), rotation=0 if level else 90, va="center", **look)
     ticks = [
         style.literal(bloc) + (f"\n{weight:.0%}" if width * across > 0.3 else "")
         for (bloc, weight), width in zip(weights.items(), widths, strict=True)
@@ -253,32 +248,15 @@ def _draw(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: Mapping[s
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Bloc and its share of voters (width)")
 
 
-def _legend(
-    ax: Axes, names: list[str], colours: Mapping[str, str], parties: Mapping[str, str]
-) -> None:
-    labels = [f"{name} ({parties[name]})" if name in parties else name for name in names]
-    ax.legend(
-        [Patch(color=colours[name]) for name in names],
-        [style.literal(label) for label in labels],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        handlelength=1,
-        fontsize=9,
-        ncols=1 + len(names) // 20,
-    )
-
-
-Fits = MixtureFit | Mapping[str, MixtureFit]
-
-
 def _labelled(fits: Fits) -> dict[str, MixtureFit]:
+    """Return one fit, or a dict of them, as a dict by label."""
     labelled = dict(fits) if isinstance(fits, Mapping) else {"Estimate": fits}
     for fit in labelled.values():
         check_type(fit, MixtureFit, "a result of ballots.fit(), or a dict of them")
     return labelled
 
 
-def support(fits: Fits, *, alpha: float = 0.05) -> Figure:
+def support(fits: Fits, *, alpha: float = 0.05, axes: Sequence[Axes] | None = None) -> Figure:
     """Draw each candidate's support, with intervals.
 
     Parameters
@@ -288,6 +266,8 @@ def support(fits: Fits, *, alpha: float = 0.05) -> Figure:
         blocs, pass a dict of them by label.
     alpha
         Each interval covers with probability ``1 - alpha``.
+    axes
+        The axes to draw on, one for each bloc. By default, those of a new figure.
 
     Returns
     -------
@@ -305,44 +285,56 @@ def support(fits: Fits, *, alpha: float = 0.05) -> Figure:
     'Support, with 90% interval'
     """
     labelled = _labelled(fits)
-    first = next(iter(labelled.values()))
+    first, *others = labelled.values()
     names, blocs = first.support.index, first.support.columns
-    if not all(
-        f.support.index.equals(names) and f.support.columns.equals(blocs) for f in labelled.values()
-    ):
+    if not all(f.support.index.equals(names) and f.support.columns.equals(blocs) for f in others):
         raise InputError("Fits can be overlaid only if they have the same candidates and blocs.")
-    n_columns = min(len(blocs), 4)
-    n_rows = -(-len(blocs) // n_columns)
     rows = np.arange(len(names))
     with style.context():
-        figure = plt.figure(figsize=(7, 1.1 + n_rows * (0.25 * len(names) + 0.3)))
-        panels = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
+        panels = _new_panels(len(blocs), len(names)) if axes is None else np.ravel(np.array(axes))
+        if len(panels) != len(blocs):
+            raise InputError(f"axes must hold {len(blocs)}, one for each bloc; got {len(panels)}.")
         keys = {}
-        looks = zip(labelled.items(), cycle(style.COLOURS), cycle(MARKERS))
-        for position, ((label, fit), colour, marker) in enumerate(looks):
+        for position, ((label, fit), colour, marker) in enumerate(_with_looks(labelled.items())):
             lower, upper = (fit._as_support(limit) for _, limit in fit.conf_int(alpha).items())
-            y = rows + 0.28 * (position - (len(labelled) - 1) / 2)
-            for ax, bloc in zip(panels, blocs, strict=False):
-                faces = np.where(lower[bloc].isna(), "white", colour)
+            y = rows + 0.28 * (position - len(others) / 2)
+            for ax, bloc in zip(panels, blocs, strict=True):
                 ax.hlines(y, lower[bloc], upper[bloc], color=colour)
-                ax.scatter(
-                    fit.support[bloc], y, c=faces, edgecolors=colour, marker=marker, zorder=3
-                )
+                _estimates(ax, fit.support[bloc], y, lower[bloc], colour, marker)
             keys[style.literal(label)] = panels[0].scatter([], [], color=colour, marker=marker)
         if len(blocs) == 1:
             shares = first.ballots.first_preferences() / first.ballots.n_voters
             keys["First preferences"] = panels[0].scatter(shares, rows, 180, "black", marker="|")
-        for ax, (bloc, weight) in zip(panels, first.weights.items(), strict=False):
+        for ax, (bloc, weight) in zip(panels, first.weights.items(), strict=True):
             ax.set_title(f"Bloc {bloc} ({weight:.0%})" if len(blocs) > 1 else "")
+            ax.set_yticks(rows, [style.literal(name) for name in names])
+            ax.set_ylim(len(names) - 0.4, -0.6)
             ax.grid(axis="y")
-        for ax in panels[len(blocs) :]:
-            ax.set_visible(False)
-        panels[0].set_yticks(rows, [style.literal(name) for name in names])
-        panels[0].set_ylim(len(names) - 0.4, -0.6)
-        figure.supxlabel(f"Support, with {100 * (1 - alpha):g}% interval", fontsize="medium")
-        if len(keys) > 1:
+        figure, xlabel = panels[0].figure, f"Support, with {100 * (1 - alpha):g}% interval"
+        if axes is None:
+            figure.supxlabel(xlabel, fontsize="medium")
+        else:  # the rest of the figure is the caller's
+            plt.setp(panels, xlabel=xlabel)
+        if len(keys) > 1 and axes is None:
             figure.legend(list(keys.values()), list(keys), loc="outside upper center", ncols=3)
+        elif len(keys) > 1:
+            panels[0].legend(list(keys.values()), list(keys))
     return figure
+
+
+def _new_panels(n_blocs: int, n_candidates: int) -> np.ndarray:
+    """Return a panel for each bloc, in a new figure with up to four in a row."""
+    shape = ceil(n_blocs / 4), min(n_blocs, 4)
+    figure = plt.figure(figsize=(7, 1.1 + shape[0] * (0.25 * n_candidates + 0.3)))
+    panels = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
+    plt.setp(panels[n_blocs:], visible=False)
+    return panels[:n_blocs]
+
+
+def _estimates(ax: Axes, x: Any, y: Any, lower: pd.Series, colour: str, marker: str) -> None:
+    """Mark some estimates. A marker is hollow where there is no interval."""
+    faces = np.where(lower.isna(), "white", colour)
+    ax.scatter(x, y, c=faces, edgecolors=colour, marker=marker, zorder=3)
 
 
 def dampening(fits: Fits, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
@@ -375,20 +367,14 @@ def dampening(fits: Fits, *, alpha: float = 0.05, ax: Axes | None = None) -> Axe
     labelled = _labelled(fits)
     with style.context():
         ax = axes_or_new(ax, 3.6)
-        for (label, fit), colour, marker in zip(
-            labelled.items(), cycle(style.COLOURS), cycle(MARKERS)
-        ):
-            values = fit.dampening.iloc[: levels_reached(fit._voters)]
+        for (label, fit), colour, marker in _with_looks(labelled.items()):
+            values = fit.dampening.iloc[: fit._voters.choices().max()]
             limits = fit.conf_int(alpha).reindex([f"dampening[{t}]" for t in values.index])
-            faces = np.where(limits["lower"].isna(), "white", colour)
             ax.plot(values, color=colour, marker=marker, label=style.literal(label))
             ax.vlines(values.index, limits["lower"], limits["upper"], color=colour)
-            ax.scatter(values.index, values, c=faces, edgecolors=colour, marker=marker, zorder=3)
-        ax.set(
-            xlabel="Level of preference",
-            ylabel="Dampening parameter (1 = none)",
-            ylim=(-0.04, 1.05),
-        )
+            _estimates(ax, values.index, values, limits["lower"], colour, marker)
+        ax.set(xlabel="Level of preference", ylabel="Dampening parameter (1 = none)")
+        ax.set_ylim(-0.04, 1.05)
         ax.locator_params(axis="x", integer=True, nbins=15)
         ax.grid(axis="y")
         if isinstance(fits, Mapping):
@@ -444,9 +430,9 @@ def bloc_shares(
     ['country', 'town']
     """
     check_type(fit, MixtureFit, "the result of ballots.fit()")
-    if not fit._problem.covariates:
+    if not fit._spec.covariates:
         raise InputError("This fit has no formula, so its blocs' shares depend on nothing.")
-    design = fit._problem.covariates.design
+    design = fit._spec.covariates.design
     table = covariates(Sheet(fit.ballots.covariates), design.variables)
     check_choice("covariate", covariate, design.variables)
     held = {name: _typical(column) for name, column in table.items() if name != covariate}
@@ -462,9 +448,7 @@ def bloc_shares(
         ax = axes_or_new(ax, 3.6)
         blocs = fit.weights.index
         offsets = 0.4 * (np.arange(len(blocs)) - (len(blocs) - 1) / 2) / len(blocs)
-        for bloc, offset, colour, marker in zip(
-            blocs, offsets, cycle(style.COLOURS), cycle(MARKERS)
-        ):
+        for (bloc, offset), colour, marker in _with_looks(zip(blocs, offsets, strict=True)):
             estimate, lower, upper = (shares[part, bloc] for part in ("estimate", "lower", "upper"))
             name = "Noise" if bloc == "noise" else f"Bloc {bloc}"
             look: dict[str, Any] = {"color": colour, "marker": marker, "label": name}
@@ -481,12 +465,12 @@ def bloc_shares(
         label = f"{covariate} (with {where})" if held else covariate
         ax.set(xlabel=style.literal(label), ylabel="Share of voters", ylim=(0, 1))
         ax.grid(axis="y")
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=min(len(blocs), 5))
+        ax.legend(ncols=min(len(blocs), 5), **_ABOVE)
     return ax
 
 
 def _typical(column: pd.Series) -> Any:
-    """A value that some voter has, so that it is valid however the formula codes it."""
+    """Return a value that some voter has, so that it is valid however the formula codes it."""
     if column.dtype.kind in "if":
         return column.sort_values().iloc[len(column) // 2]
     return column.mode().iloc[0]
@@ -530,12 +514,9 @@ def model_choice(comparison: Comparison, criterion: str = "bic", *, ax: Axes | N
         ax = axes_or_new(ax)
         groups = gaps.groupby(["model", "noise"], sort=False)
         for ((model, noise), values), marker in zip(groups, cycle(MARKERS)):
-            ax.plot(
-                values.droplevel(["model", "noise"]).sort_index(),
-                marker=marker,
-                ls="--" if noise else "-",
-                label=MODELS[model] + " with noise" * noise,
-            )
+            label = f"{MODELS[model]} with noise" if noise else MODELS[model]
+            by_blocs = values.droplevel(["model", "noise"]).sort_index()
+            ax.plot(by_blocs, marker=marker, ls="--" if noise else "-", label=label)
         ax.plot(gaps.idxmax()[2], 0, "o", ms=13, mfc="none", mec="black")
         ax.yaxis.set_major_formatter("{x:,.0f}")
         ax.set(xlabel="Blocs", ylabel=f"{CRITERIA[criterion]}, less the best")
@@ -584,25 +565,18 @@ def predictive_check(check: pd.DataFrame, *, labels: int = 3, ax: Axes | None = 
         ax.axline((low, low), slope=1, color="black", lw=0.8)
         ax.hlines(check["observed"], check["lower"], check["upper"], color="0.6", lw=1)
         for rows, marker, label in ((~outside, "o", "Inside"), (outside, "x", "Outside")):
-            points = check[rows]
-            ax.plot(
-                points["expected"], points["observed"], marker, ms=4, label=f"{label} 95% range"
-            )
+            x, y = check["expected"][rows], check["observed"][rows]
+            ax.plot(x, y, marker, ms=4, label=f"{label} 95% range")
         misses = (check["observed"] - check["expected"])[outside].abs().nlargest(labels)
         worst = check.loc[misses.index]
         heights = spread(worst["observed"], 0.07 * span, low, high)
+        line = {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0}
         for (name, row), height in zip(worst.iterrows(), heights, strict=True):
-            leftwards = row["expected"] > low + 0.6 * span
-            ax.annotate(
-                style.literal(" → ".join(map(str, name)) if isinstance(name, tuple) else name),
-                (row["expected"], row["observed"]),
-                (row["expected"] + (-0.03 if leftwards else 0.03) * span, height),
-                ha="right" if leftwards else "left",
-                va="center",
-                size=8.5,
-                in_layout=False,
-                arrowprops={"arrowstyle": "-", "lw": 0.5, "shrinkA": 0},
-            )
+            text = " → ".join(map(str, name)) if isinstance(name, tuple) else name
+            x, y = row["expected"], row["observed"]
+            shift, side = (-0.03, "right") if x > low + 0.6 * span else (0.03, "left")
+            place = (x + shift * span, height)
+            _label(ax, text, (x, y), place, ha=side, size=8.5, in_layout=False, arrowprops=line)
         limits = (low - 0.05 * span, high + 0.05 * span)
         ax.set(xlabel="Expected under the fit", ylabel="Observed", xlim=limits, ylim=limits)
         ax.legend(loc="lower right", fontsize=9, handletextpad=0)
