@@ -106,9 +106,13 @@ class Covariance:
     Dampening at 0 or 1 is held there. A share that heads for 0 or 1, or that the ballots cannot
     tell from another, shows as a flat direction. So does adding a constant to all the log-shares,
     which moves nothing that is reported.
+
+    ``matrix`` is the covariance of what a fit reports, and ``reasons`` says why any of it is NaN.
     """
 
-    def __init__(self, voters: Voters, params: Parameters, robust: bool) -> None:
+    def __init__(
+        self, voters: Voters, params: Parameters, basis: Floats | None, robust: bool
+    ) -> None:
         self._voters, self._params = voters, params
         values, estimated = params.vector(), ~params.fixed()
         is_level = estimated & params.is_dampening()
@@ -128,6 +132,7 @@ class Covariance:
                 self._bread = directions / np.maximum(curvatures, _FLAT) @ directions.T
                 self._root = self._bread @ meat_root
                 self._flat = np.hstack([self._flat, directions[:, curvatures < _FLAT]])
+        self.matrix, self.reasons = self._of_estimates(basis)
 
     def _delta_method(self, jacobian: Floats) -> Floats:
         """Return L such that L @ L.T is J V J', the covariance of some quantities.
@@ -139,7 +144,7 @@ class Covariance:
         flat = ((derivatives @ self._flat) ** 2).sum(axis=-1, keepdims=True) > _FLAT
         return np.where(flat, np.nan, derivatives @ self._root)
 
-    def of_estimates(self, basis: Floats | None) -> tuple[Floats, list[str]]:
+    def _of_estimates(self, basis: Floats | None) -> tuple[Floats, list[str]]:
         """Return the covariance of what a fit reports, and why any of it is NaN (or "").
 
         The order is: the blocs' weights, each bloc's support, the dampening, and, given the

@@ -138,6 +138,7 @@ class Mixture(Summarised):
         return shares / shares.sum()
 
     def _ordered_as(self, ballots: Ballots) -> Parameters:
+        """Return the parameters, with the candidates in the order that the ballots have."""
         check_ballots(ballots)
         if odd := set(ballots.candidates) ^ set(self._candidates):
             raise InputError(
@@ -225,7 +226,7 @@ class Mixture(Summarised):
         rng = generator(seed)
         drawn = rng.choice(odds.index.to_numpy(int), n_voters, p=odds / odds.sum())
         fields = rng.permuted(np.arange(n) < drawn[:, None], axis=1) if self._subsets else None
-        orders = _draw_orders(self._params, drawn, rng, fields)
+        orders = _draw_orders(self._params, drawn, fields, np.empty((n_voters, 0)), rng)
         ballots = Ballots(self._candidates, orders, np.ones(n_voters, dtype=np.int64))
         ballots.title = "Simulated ballots"
         return ballots
@@ -247,6 +248,7 @@ class Mixture(Summarised):
 
 
 def _numbers(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
+    """Return a copy of an argument, which must have one of these shapes and lie from 0 to 1."""
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -259,6 +261,7 @@ def _numbers(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
 
 
 def _log_shares(name: str, shares: Floats) -> Floats:
+    """Return the logarithms of some shares, each column of which must sum to one."""
     totals = shares.sum(axis=0)
     if np.abs(totals - 1).max() > 1e-6:
         raise InputError(f"{name} must sum to 1, not {np.round(totals, 4)}. Divide by the sum.")
@@ -266,20 +269,18 @@ def _log_shares(name: str, shares: Floats) -> Floats:
 
 
 def _draw_orders(
-    params: Parameters,
-    lengths: Ints,
-    rng: np.random.Generator,
-    fields: np.ndarray | None = None,
-    covariates: np.ndarray | None = None,
+    params: Parameters, lengths: Ints, fields: Any, covariates: Floats, rng: np.random.Generator
 ) -> Ints:
-    """Draw one ballot of each given length, padded with -1. ``fields`` says who is standing."""
+    """Draw one ballot of each given length, padded with -1.
+
+    ``fields`` says who is standing, by ballot and candidate. It is None if everyone is.
+    """
     powers = params.powers().transpose(0, 2, 1)
     n = powers.shape[2]
     orders = np.full((len(lengths), lengths.max()), -1, dtype=np.int16)
     for start in range(0, len(lengths), _DRAWS_AT_ONCE):
         rows = np.arange(start, min(start + _DRAWS_AT_ONCE, len(lengths)))
-        traits = np.empty((len(rows), 0)) if covariates is None else covariates[rows]
-        blocs = _draw(np.exp(params.log_priors(traits)), rng)
+        blocs = _draw(np.exp(params.log_priors(covariates[rows])), rng)
         left = np.ones((len(rows), n), dtype=bool) if fields is None else fields[rows]
         for level in range(orders.shape[1]):
             going = lengths[rows] > level
@@ -302,7 +303,7 @@ def vote_again(
     """Draw new ballots from the voters in these rows, who keep all but their choices."""
     chosen, ones = voters[rows], np.ones(len(rows), dtype=np.int64)
     fields = chosen.ranks() >= 0 if voters.subsets else None
-    orders = _draw_orders(params, (chosen.orders >= 0).sum(axis=1), rng, fields, chosen.covariates)
+    orders = _draw_orders(params, (chosen.orders >= 0).sum(axis=1), fields, chosen.covariates, rng)
     weights = None if like.weights is None else chosen.weights
     covariates = None if like.covariates is None else like.covariates.iloc[rows]
     survey = Survey(ones, weights, covariates) if like._is_survey else None

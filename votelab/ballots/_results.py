@@ -127,7 +127,7 @@ class MixtureFit(Estimate):
 
     @cached_property
     def _all(self) -> pd.Series:
-        """Every value, fixed ones too, in the order of ``Covariance.of_estimates``."""
+        """Every value, fixed ones too, in the order of ``Covariance.matrix``."""
         values = {f"weight[{bloc}]": weight for bloc, weight in self.weights.items()}
         for bloc, column in self.support.items():
             values |= {f"support[{name}, {bloc}]": share for name, share in column.items()}
@@ -145,16 +145,12 @@ class MixtureFit(Estimate):
 
     @cached_property
     def _inference(self) -> Covariance:
-        return Covariance(self._voters, self._params, self.cov_type == "robust")
-
-    @cached_property
-    def _errors(self) -> tuple[Floats, list[str]]:
-        covariates = self._spec.covariates
-        return self._inference.of_estimates(covariates.basis if covariates else None)
+        basis = self._spec.covariates.basis if self._spec.covariates else None
+        return Covariance(self._voters, self._params, basis, self.cov_type == "robust")
 
     @property
     def _covariance(self) -> Floats:
-        return self._errors[0][np.ix_(self._estimated, self._estimated)]
+        return self._inference.matrix[np.ix_(self._estimated, self._estimated)]
 
     @property
     def params(self) -> pd.Series:
@@ -183,7 +179,7 @@ class MixtureFit(Estimate):
     @property
     def boundary(self) -> pd.Series:
         """The parameters that have no standard error, each with the reason."""
-        reasons = pd.Series(self._errors[1], self._all.index, name="reason")
+        reasons = pd.Series(self._inference.reasons, self._all.index, name="reason")
         return reasons[reasons != ""]
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
@@ -351,8 +347,9 @@ class MixtureFit(Estimate):
             )
 
     def _title(self) -> str:
-        k = len(self.weights)
-        blocs = "1 bloc" if k == 1 else f"{k} blocs including noise" if self.noise else f"{k} blocs"
+        blocs = "1 bloc" if len(self.weights) == 1 else f"{len(self.weights)} blocs"
+        if self.noise:
+            blocs += " including noise"
         parts = [MODELS[self.model], blocs, "on subsets" if self.subsets else None, self.formula]
         return ", ".join(part for part in parts if part)
 

@@ -55,8 +55,10 @@ class Papers:
         excess = self.votes - self.quota
         return {c: int(excess[c]) for c in self.elected if excess[c] > 0}
 
-    def lowest_first(self) -> list[int]:
-        return sorted(self.continuing, key=lambda c: self.votes[c])
+    def lowest_first(self) -> tuple[list[int], Ints]:
+        """Return the continuing candidates, lowest first, and their votes."""
+        order = sorted(self.continuing, key=lambda c: self.votes[c])
+        return order, self.votes[order]
 
     def next_choice(self, bundles: Ints) -> Ints:
         """Return each bundle's best continuing candidate, or NOBODY."""
@@ -165,8 +167,7 @@ def _count_irish(papers: Papers) -> None:
 
 def _certain_winners(papers: Papers, pending: int) -> list[int]:
     """Return those, if any, who fill all the last seats under section 124(1), (1A) or (2)."""
-    order = papers.lowest_first()
-    votes = papers.votes[order]
+    order, votes = papers.lowest_first()
     spare = len(order) - papers.vacancies
     if spare == 0:
         return order
@@ -187,8 +188,7 @@ def _expenses_open(papers: Papers, candidates: list[int], pending: int) -> bool:
 
 def _surplus_matters(papers: Papers, pending: int) -> bool:
     """Return whether the ``pending`` surpluses could elect, save or reimburse anyone."""
-    order = papers.lowest_first()
-    votes = papers.votes[order]
+    order, votes = papers.lowest_first()
     could_elect = votes[-1] + pending >= papers.quota
     could_save_lowest = len(order) > 1 and votes[0] + pending >= votes[1]
     return bool(could_elect or could_save_lowest or _expenses_open(papers, order[:1], pending))
@@ -203,8 +203,7 @@ def _next_surplus(papers: Papers) -> int:
 
 def _to_exclude(papers: Papers, pending: int) -> list[int]:
     """Return the most candidates who are hopeless even together, or else the lowest one."""
-    order = papers.lowest_first()
-    votes = papers.votes[order]
+    order, votes = papers.lowest_first()
     for size in range(len(order) - max(papers.vacancies, 1), 1, -1):
         hopeless = votes[:size].sum() + pending < votes[size]
         if hopeless and not _expenses_open(papers, order[:size], pending):

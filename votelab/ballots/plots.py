@@ -41,20 +41,14 @@ __all__ = [
 
 Fits = MixtureFit | Mapping[str, MixtureFit]
 
-_ELECTED: dict[str, Any] = {"marker": "*", "ms": 14, "mec": "black", "ls": "", "zorder": 3}
+_ELECTED: dict[str, Any] = {"marker": "*", "ms": 15, "mec": "black", "ls": "", "zorder": 3}
 _EXCLUDED: dict[str, Any] = {"marker": "X", "ms": 8, "mec": "black", "ls": ""}
-_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}  # places for a legend
-_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}  # for a legend
 
 
 def _with_looks(items: Iterable[Any]) -> Iterator[tuple[Any, str, str]]:
     """Give each item a colour and a marker."""
     return zip(items, cycle(style.COLOURS), cycle(MARKERS))
-
-
-def _label(ax: Axes, text: object, point: Any, place: Any, **look: Any) -> None:
-    """Label a point with a user's text, which is written at ``place``."""
-    ax.annotate(style.literal(text), point, place, va="center", **look)
 
 
 def counts(count: Count, *, ax: Axes | None = None) -> Axes:
@@ -88,8 +82,8 @@ def counts(count: Count, *, ax: Axes | None = None) -> Axes:
     top, right = 1.08 * max(table.to_numpy().max(), count.quota), 1.03 * last
     with style.context():
         ax = axes_or_new(ax, max(4.8, 0.25 * len(table)))
-        heights = spread(table[1], 0.045 * top, 0.02 * top, top)
-        for (name, votes), height in zip(table.iterrows(), heights, strict=True):
+        heights = spread(table[1] / top, 0.045, 0.02, 1)
+        for (name, votes), y in zip(table.iterrows(), heights, strict=True):
             shown, colour = votes.loc[: count._excluded_at.get(name, last + 1) - 1], colours[name]
             ax.plot(shown.index, shown, ".-", color=colour)
             if at := count._elected_at.get(name):
@@ -97,8 +91,8 @@ def counts(count: Count, *, ax: Axes | None = None) -> Axes:
             elif name in count._excluded_at:
                 ax.plot(shown.index[-1], shown.iloc[-1], color=colour, **_EXCLUDED)
             line = {"arrowstyle": "-", "color": colour, "relpos": (1, 0.5), "lw": 0.7}
-            look = {"textcoords": "axes fraction", "ha": "right", "arrowprops": line}
-            _label(ax, name, (1, votes[1]), (-0.01, height / top), **look)
+            look: dict = {"textcoords": "axes fraction", "ha": "right", "va": "center"}
+            ax.annotate(style.literal(name), (1, votes[1]), (-0.01, y), arrowprops=line, **look)
         keys: list[Artist] = [
             ax.axhline(count.quota, color="black", ls="--", lw=0.9, label=f"Quota {count.quota:,}"),
             Line2D([], [], mfc="white", label="Elected", **_ELECTED),
@@ -213,15 +207,15 @@ def conditional_mosaic(
     with style.context():
         ax = axes_or_new(ax, 4.6)
         _draw_mosaic(ax, shares, mixture.weights[blocs], colours)
-        names = [f"{x} ({parties[x]})" if x in parties else x for x in shares.index]
+        names = [style.literal(f"{x} ({parties[x]})" if x in parties else x) for x in shares.index]
         keys = [Patch(color=colours[name]) for name in shares.index]
         look = {"handlelength": 1, "fontsize": 9, "ncols": 1 + len(names) // 20}
-        ax.legend(keys, [style.literal(name) for name in names], **_BESIDE, **look)
+        ax.legend(keys, names, loc="upper left", bbox_to_anchor=(1, 1), **look)
         ax.set_ylabel("Support among those left" if len(without) else "Support")
     return ax
 
 
-def _draw_mosaic(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: dict) -> None:
+def _draw_mosaic(ax: Axes, shares: pd.DataFrame, weights: pd.Series, colours: Mapping) -> None:
     """Draw the tiles, and name each one that has room for its name."""
     widths = (weights / weights.sum()).to_numpy()
     centres = np.cumsum(widths) - widths / 2
@@ -571,12 +565,12 @@ def predictive_check(check: pd.DataFrame, *, labels: int = 3, ax: Axes | None = 
         worst = check.loc[misses.index]
         heights = spread(worst["observed"], 0.07 * span, low, high)
         line = {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0}
+        look: dict = {"va": "center", "size": 8.5, "in_layout": False, "arrowprops": line}
         for (name, row), height in zip(worst.iterrows(), heights, strict=True):
-            text = " → ".join(map(str, name)) if isinstance(name, tuple) else name
+            text = style.literal(" → ".join(map(str, name)) if isinstance(name, tuple) else name)
             x, y = row["expected"], row["observed"]
             shift, side = (-0.03, "right") if x > low + 0.6 * span else (0.03, "left")
-            place = (x + shift * span, height)
-            _label(ax, text, (x, y), place, ha=side, size=8.5, in_layout=False, arrowprops=line)
+            ax.annotate(text, (x, y), (x + shift * span, height), ha=side, **look)
         limits = (low - 0.05 * span, high + 0.05 * span)
         ax.set(xlabel="Expected under the fit", ylabel="Observed", xlim=limits, ylim=limits)
         ax.legend(loc="lower right", fontsize=9, handletextpad=0)
