@@ -78,7 +78,7 @@ def test_the_search_does_not_stall_at_a_variance_of_zero(seed):
     fit = rollcall.fit(table, method="laplace")
     laplace = Laplace(fit._observations.data, "probit")
     for omega in np.log([0.03, 0.1, 0.2]):  # for the votes, which have the fewer levels
-        other = laplace.evaluate(np.array([fit.params.iloc[0], omega, fit._peak.omega[1]]))
+        other = laplace.evaluate(np.array([fit.params.iloc[0], omega, fit._optimum.omega[1]]))
         assert other.loglik < fit.loglik + 1e-4
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from votelab import InputError, datasets, rollcall
+from votelab import DataWarning, InputError, datasets, rollcall
 
 CODES = {"yes": "y", "no": "n", "abstain": "a", "absent": "-", "non_attached": "free"}
 MATRIX = pd.DataFrame(
@@ -57,13 +57,49 @@ def test_a_long_file_in_any_order_gives_the_same(tmp_path):
         (MATRIX.assign(state="Ohio"), {}, "row 0, column 'state': 'Ohio' is not a known code"),
         (MATRIX.replace({"Bob": "Ann"}), {}, "row 1: this member already has a choice"),
         (MATRIX, {"no": ["n", "y"]}, "more than one of"),
-        (MATRIX, {"non_attached": "loose"}, "not among"),
         (MATRIX, {"vote": "v1"}, "both vote= and choice="),
     ],
 )
 def test_bad_input(table, options, message):
     with pytest.raises(InputError, match=message):
         rollcall.defections(table, **CODES | options)
+
+
+@pytest.mark.parametrize(
+    ("groups", "absent"), [((100, 200), 328), ((100, 329), "328"), (("D", "R"), "Indep")]
+)
+def test_a_non_attached_group_that_is_absent_is_only_noted(groups, absent):
+    table = pd.DataFrame({"member": range(6), "group": groups * 3, "v1": ["yes"] * 5 + ["no"]})
+    result = rollcall.defections(table, non_attached=absent)
+    assert result.table.equals(rollcall.defections(table).table)
+    assert f"non_attached names {absent!r}, which is not among" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("groups", "slip"),
+    [
+        (("Left", "Others"), "Other"),
+        (("Left", "Unaffiliated"), "Unafiliated"),
+        (("Left", "Free-lance"), "Freelance"),
+        ((100, 328), "Independent"),
+        (("D", "I"), 328),
+    ],
+)
+def test_a_likely_misspelling_of_a_non_attached_group_warns(groups, slip):
+    table = pd.DataFrame({"member": range(6), "group": groups * 3, "v1": "yes"})
+    with pytest.warns(DataWarning, match=f"non_attached names {slip!r}.*{groups[1]}"):
+        rollcall.defections(table, non_attached=slip)
+
+
+def test_an_exact_match_decides_which_group_is_non_attached():
+    table = pd.DataFrame({"member": range(6), "group": ["n", "N"] * 3, "v1": "yes"})
+    with pytest.warns(DataWarning, match="kept apart"):
+        assert set(rollcall.defections(table, non_attached="N").table["group"]) == {"n"}
+
+
+def test_describe_takes_an_encoding(tmp_path):
+    (tmp_path / "a.csv").write_text("člen,věk\na,41\nb,60\n", encoding="cp1250")
+    assert rollcall.describe(tmp_path / "a.csv", "věk", encoding="cp1250")["mean"].item() == 50.5
 
 
 def test_the_senate_matches_an_independent_count(senate):

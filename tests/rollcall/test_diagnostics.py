@@ -66,12 +66,14 @@ def test_a_home_that_cannot_be_written_to_costs_nothing(table, tmp_path):
     home = str(path / "home")  # not even the superuser can make a folder inside a file
     program = (
         "import os, sys; from votelab import rollcall\n"
+        "changed = []\n"
+        "sys.addaudithook(lambda event, args: event == 'os.putenv' and changed.append(args[0]))\n"
         "fit = rollcall.fit(sys.argv[1], chains=2)\n"
-        "print(fit.converged, os.environ['HOME'] == sys.argv[2])"
+        "print(fit.converged, {b'HOME', b'XDG_CACHE_HOME'}.isdisjoint(changed))"
     )
     settings = os.environ | {"HOME": home, "XDG_CACHE_HOME": home}
     done = subprocess.run(
-        [sys.executable, "-c", program, path, home], env=settings, capture_output=True, text=True
+        [sys.executable, "-c", program, path], env=settings, capture_output=True, text=True
     )
     assert done.stdout.split() == ["True", "True"], done.stderr
 

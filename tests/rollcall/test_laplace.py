@@ -43,7 +43,7 @@ def test_value_and_derivatives_agree_with_dense_numerical_ones(simulate_roll_cal
     assert fit.loglik == pytest.approx(-mode.fun - determinant / 2, abs=1e-4)
 
     laplace = Laplace(fit._observations.data, link)
-    point = np.append(fit.params, fit._peak.omega) + 0.2
+    point = np.append(fit.params, fit._optimum.omega) + 0.2
     values = [
         [laplace.evaluate(point + h * step).loglik for h in (1e-3, -1e-3)] for step in np.eye(6)
     ]
@@ -65,7 +65,7 @@ def test_standard_errors_agree_with_the_full_numerical_hessian(simulate_roll_cal
     fit = rollcall.fit(*simulate_roll_calls(60, 80), method="laplace")
     laplace = Laplace(fit._observations.data, "probit")
     hessian = approx_fprime(
-        np.append(fit.params, fit._peak.omega), lambda p: laplace.evaluate(p).gradient, 1e-3
+        np.append(fit.params, fit._optimum.omega), lambda p: laplace.evaluate(p).gradient, 1e-3
     )
     np.testing.assert_allclose(fit.bse, np.sqrt(np.diag(np.linalg.inv(-hessian)))[:4], rtol=0.02)
 

@@ -132,3 +132,36 @@ def test_a_word_is_not_taken_for_a_switch(sampled):
         sampled.predict(average="no")
     with pytest.raises(InputError, match="average must be True or False"):
         sampled.effect(None, None, average="no")
+
+
+@pytest.mark.filterwarnings("ignore:.*kept apart")
+@pytest.mark.parametrize("levels", [("v2", "v2.0"), ("C", "c"), ("A", "A*")])
+def test_levels_that_look_alike_stay_apart_in_predictions(simulate_roll_calls, levels):
+    table = simulate_roll_calls()[0]
+    table["g"] = np.where(table["c"] > 0, *levels)
+    fit = rollcall.fit(table, "defect ~ g", method="laplace")
+    fitted = fit.predict()["mean"]
+    assert fitted.nunique() == 2
+    np.testing.assert_allclose(fit.predict(table)["mean"], fitted)
+    for level in levels:
+        own = fitted[table["g"] == level].iloc[0]
+        assert fit.predict({"g": level})["mean"].item() == pytest.approx(own)
+
+
+@pytest.mark.filterwarnings("ignore:.*kept apart")
+@pytest.mark.parametrize("names", [("v2", "v2.0"), ("C", "c"), ("A", "A*")])
+def test_members_that_look_alike_keep_their_own_intercepts(simulate_roll_calls, names):
+    table = simulate_roll_calls()[0]
+    table["member"] = [names[m] if m < 2 else f"no. {m}" for m in table["member"]]
+    fit = rollcall.fit(table, method="laplace")
+    rows = pd.concat([table[table["member"] == names[0]], table[table["member"] == names[1]][:1]])
+    wanted = fit.predict(conditional=True).loc[rows.index]
+    pd.testing.assert_frame_equal(fit.predict(rows, conditional=True), wanted)
+
+
+def test_new_rows_may_be_in_any_encoding(simulate_roll_calls, tmp_path):
+    table = simulate_roll_calls()[0].rename(columns={"a": "věk"})
+    fit, path = rollcall.fit(table, "defect ~ věk", method="laplace"), tmp_path / "new.csv"
+    table.to_csv(path, encoding="cp1250", index=False)
+    np.testing.assert_allclose(fit.predict(path, encoding="cp1250"), fit.predict())
+    assert fit.effect(None, path, encoding="cp1250")["mean"] == pytest.approx(0)

@@ -1,8 +1,12 @@
+import pickle
+
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, ndtr
 
-from votelab import InputError, rollcall
+from votelab import DataWarning, InputError, rollcall
 from votelab.rollcall import plots
 
 ROW = {"a": 0.5, "b": 0, "c": 1}
@@ -95,3 +99,77 @@ def test_plots_draw_the_fits_numbers_and_awkward_names(sampled):
     np.testing.assert_array_equal(traces.axes[1].lines[0].get_ydata(), sampled.draws["a"][0])
     assert caterpillar.lines[0].get_ydata()[-1] == sampled.intercepts("member")["mean"].max()
     assert effects.lines[0].get_xdata()[0] == pytest.approx(100 * effect["mean"])
+
+
+def test_plots_of_several_panels_take_axes(sampled):
+    figure, axes = plt.subplots(2, 3)
+    assert plots.traces(sampled, ["a", "b"], axes=axes[:, 0]) is figure
+    check = rollcall.predictive_check(sampled, draws=10)
+    assert plots.predictive_check(check, axes=axes[:, 1:]) is figure
+    assert all(ax.lines for ax in figure.axes)
+    with pytest.raises(InputError, match="must hold 6 axes"):
+        plots.traces(sampled, axes=axes[0])
+
+
+def test_both_kinds_of_fit_follow_the_convention(data, sampled):
+    laplace = rollcall.fit(*data, method="laplace")
+    for fit in (laplace, sampled):
+        statistics = fit._statistics()
+        assert fit.nobs == statistics["N"] == len(data[0])
+        assert (statistics["Members"], statistics["Votes"]) == (50, 40)
+        assert statistics["variance[vote]"] == fit.variances["vote"]
+        assert fit.cov_params().index.equals(fit.params.index)
+        for table in fit.summary().tables.values():
+            assert all(map(pd.api.types.is_numeric_dtype, table.dtypes))
+    np.testing.assert_allclose(laplace.cov_params(), sampled.cov_params(), atol=0.005)
+    np.testing.assert_allclose(laplace.pvalues, 2 * ndtr(-abs(laplace.params / laplace.bse)))
+    assert laplace._statistics()["AIC"] == pytest.approx(2 * 6 - 2 * laplace.loglik)
+    with pytest.raises(AttributeError, match=r"no pvalues.*conf_int"):
+        _ = sampled.pvalues
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.parametrize("formula", ["defect ~ a + b + c", "defect ~ 0 + c"])
+def test_a_fit_does_not_change_with_the_callers_table(data, formula):
+    table = data[0].astype({"defect": float})
+    fit = rollcall.fit(table, formula, method="laplace")
+
+    def results(fit):
+        check = rollcall.predictive_check(fit, by="side", draws=5)
+        return [fit.latent_residuals(5), fit.predict(), fit.intercepts("vote"), check.table]
+
+    before = results(fit)
+    table.loc[:, ["defect", "c", "side"]] = 0
+    table.sort_values("a", inplace=True)
+    for later in (fit, pickle.loads(pickle.dumps(fit))):
+        assert all(old.equals(new) for old, new in zip(before, results(later), strict=True))
+
+
+def test_a_pickle_holds_little_and_nothing_from_unused_columns(senate):
+    table = senate.assign(remark=[f"private {k}" for k in range(len(senate))])
+    pickled = pickle.dumps(rollcall.fit(table, "defect ~ republican", method="laplace"))
+    assert b"private" not in pickled
+    assert len(pickled) < 50 * len(table)
+
+
+def test_a_check_may_group_by_any_column_or_the_index(data):
+    table = data[0].assign(
+        word=np.where(data[0]["side"], "Left", "Right"), gap=data[0]["side"].where(lambda x: x > 0)
+    )
+    table["slip"] = table["word"].mask(table.index == 7, table["word"].str.upper())
+    fit = rollcall.fit(table.set_index("side"), data[1], method="laplace")
+    wanted = rollcall.predictive_check(fit, "side", 5).table
+    assert rollcall.predictive_check(fit, "Word", 5).table.equals(wanted)
+    with pytest.warns(DataWarning, match="were merged"):
+        assert rollcall.predictive_check(fit, "slip", 5).table.equals(wanted)
+    each_row = rollcall.predictive_check(fit, "c", 5).observed
+    assert each_row["group-votes with none"] == pytest.approx(1 - each_row["defection rate"])
+    for column, message in [("gap", "the cell is empty"), ("party", "no column 'party'")]:
+        with pytest.raises(InputError, match=message):
+            rollcall.predictive_check(fit, column)
+
+
+@pytest.mark.slow
+def test_workers_do_not_change_a_check(sampled):
+    one, two = (rollcall.predictive_check(sampled, "side", 20, n_jobs=n) for n in (1, 2))
+    assert one.replicated.equals(two.replicated)

@@ -5,18 +5,18 @@ from scipy import special, stats
 from votelab import ConvergenceWarning, DataWarning, rollcall
 from votelab._core.numerics import normal_below
 from votelab._io.sheet import Sheet
-from votelab.rollcall import _hmc, _sampling
+from votelab.rollcall import _hmc
 from votelab.rollcall._data import Observations
 from votelab.rollcall._gibbs import Gibbs, State
-from votelab.rollcall._likelihood import log_phi
+from votelab.rollcall._likelihood import Posterior, log_phi, plain_loglik
 
 PROPER = rollcall.Prior(mean=0.1, variance=0.25, member_nu=6, member_s2=0.3, vote_nu=5, vote_s2=0.6)
 short = pytest.mark.filterwarnings("ignore::votelab.ConvergenceWarning")
 
 
-def hamiltonian(seen, prior):
-    arrays = prior._arrays(seen.names, seen.data)
-    return _sampling.hamiltonian(seen.data, arrays, np.zeros(seen.data.p))
+def hamiltonian(observations, prior):
+    arrays = prior._arrays(observations.design.names, observations.data)
+    return _hmc.Hamiltonian(observations.data, arrays, np.zeros(observations.data.p))
 
 
 @pytest.mark.parametrize("limit", [3, 0, -6, -30, -300])
@@ -38,10 +38,14 @@ def test_simulation_based_calibration(simulate_roll_calls, method, monkeypatch):
     for _ in range(200):
         beta, variances = rng.normal(0.1, 0.5, 4), [6 * 0.3, 5 * 0.6] / rng.chisquare([6, 5])
         table, formula = simulate_roll_calls(5, 7, beta, variances, rng)
-        seen = Observations(Sheet(table), formula, "member", "vote")
-        arrays = PROPER._arrays(seen.names, seen.data)
-        sampler = Gibbs(seen.data, arrays) if method == "gibbs" else hamiltonian(seen, PROPER)
-        state, draws = State(np.zeros(seen.data.size), np.full(2, 0.5)), []
+        observations = Observations(Sheet(table), formula, "member", "vote")
+        arrays = PROPER._arrays(observations.design.names, observations.data)
+        sampler = (
+            Gibbs(observations.data, arrays)
+            if method == "gibbs"
+            else hamiltonian(observations, PROPER)
+        )
+        state, draws = State(np.zeros(observations.data.size), np.full(2, 0.5)), []
         for _ in range(12 * thin):
             sampler.step(state, rng)
             draws.append([*state.theta[:5], *state.variances])
@@ -56,6 +60,17 @@ def test_the_table_gives_log_phi_to_rounding():
         np.testing.assert_allclose(log_phi(t), special.log_ndtr(t), rtol=2e-15, atol=2e-15)
 
 
+def test_the_fast_likelihood_is_the_plain_one(simulate_roll_calls):
+    table, formula = simulate_roll_calls(6, 8)
+    observations = Observations(Sheet(table), formula, "member", "vote")
+    data, design = observations.data, observations.design
+    theta = np.random.default_rng(0).normal(size=data.size)
+    plain = plain_loglik(
+        observations.y, design.matrix, *observations.codes.values(), *np.split(theta, [4, 10])
+    )
+    assert Posterior(data, PROPER._arrays(design.names, data)).loglik(theta) == pytest.approx(plain)
+
+
 @pytest.mark.parametrize("weakest_link", [0, 0.4, 100])
 def test_the_coordinates_density_and_force_are_right(
     simulate_roll_calls, weakest_link, monkeypatch
@@ -63,25 +78,32 @@ def test_the_coordinates_density_and_force_are_right(
     """Whether all, some or none of the links between the factors are kept."""
     monkeypatch.setattr(_hmc, "_WEAKEST_LINK", weakest_link)
     table, formula = simulate_roll_calls(6, 8)
-    seen = Observations(Sheet(table), formula, "member", "vote")
-    sampler, (q, other) = hamiltonian(seen, PROPER), np.random.default_rng(0).normal(size=(2, 20))
-    place = sampler.coordinates.place
-    np.testing.assert_allclose(sampler.coordinates.standardise(*place(q)[:2]), q, atol=1e-9)
+    observations = Observations(Sheet(table), formula, "member", "vote")
+    sampler, (q, other) = (
+        hamiltonian(observations, PROPER),
+        np.random.default_rng(0).normal(size=(2, 20)),
+    )
+    point = sampler.coordinates.point
+    np.testing.assert_allclose(sampler.coordinates.standardise(*point(q)[:2]), q, atol=1e-9)
 
     def slopes(function, at):
         return np.array([function(at + h) - function(at - h) for h in 1e-5 * np.eye(20)]) / 2e-5
 
     def from_scipy(at):
-        theta, omega = place(at)[:2]
+        theta, omega = point(at)[:2]
         (beta, a, b), variances = np.split(theta, [4, 10]), np.exp(2 * omega)
-        eta = seen.design.matrix @ beta + a[seen.codes["member"]] + b[seen.codes["vote"]]
+        eta = (
+            observations.design.matrix @ beta
+            + a[observations.codes["member"]]
+            + b[observations.codes["vote"]]
+        )
         terms = [
             stats.bernoulli.logpmf(table["defect"], stats.norm.cdf(eta)),
             stats.norm.logpdf(beta, 0.1, 0.5),
             stats.norm.logpdf(theta[4:], 0, np.exp(omega).repeat([6, 8])),
             stats.invgamma.logpdf(variances, [3, 2.5], scale=[0.9, 1.5]) + np.log(variances),
         ]
-        jacobian = slopes(lambda x: np.append(*place(x)[:2]), at)
+        jacobian = slopes(lambda x: np.append(*point(x)[:2]), at)
         return sum(map(np.sum, terms)) + np.linalg.slogdet(jacobian)[1]
 
     ours = sampler.log_density(q)[0] - sampler.log_density(other)[0]

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import cache
 from numbers import Integral
@@ -56,7 +56,7 @@ def _in_a_notebook() -> bool:
 
 
 def progress_bar(total: int | None, label: str | None) -> tqdm:
-    """A bar that appears only once the work has taken two seconds. No label, no bar."""
+    """Return a bar that appears once the work has taken two seconds, if it has a label."""
     hidden = label is None or bool(os.environ.get("TQDM_DISABLE"))
     # In a notebook each bar has a line of its own, so none needs to move below another.
     place = {"file": _NotebookLine(), "position": 0} if _in_a_notebook() else {}
@@ -64,7 +64,7 @@ def progress_bar(total: int | None, label: str | None) -> tqdm:
 
 
 def run_all(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, bar: tqdm
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], n_jobs: int, bar: tqdm
 ) -> Iterator[T]:
     """Yield ``function(*task)`` for each task, in order."""
     if not isinstance(n_jobs, Integral) or n_jobs == 0:

@@ -1,4 +1,16 @@
-"""Party defection in roll calls: a probit with crossed random effects for members and votes."""
+"""Party defection in roll calls: a probit with crossed random effects for members and votes.
+
+To follow an estimator, read ``_likelihood`` (the model and its prior), then ``_fit`` (the steps of
+a fit), and then the module of its method:
+
+- ``_laplace``: approximate maximum likelihood, for ``method="laplace"``;
+- ``_gibbs``: the appendix's Gibbs sampler, for ``method="gibbs"``;
+- ``_hmc``: Hamiltonian Monte Carlo, the default, in coordinates that ``_laplace`` chooses.
+
+``_defections`` makes the outcome from recorded votes, ``_data`` computes predictors and sums over
+the rows, and ``_sampling`` runs and diagnoses chains. ``_results``, ``_predictions``, ``_checks``
+and ``plots`` work on the finished fit. Tables are interpreted in ``votelab._io.rollcalls``.
+"""
 
 from votelab._core.lazy import lazy_plots as _lazy_plots
 from votelab.rollcall._checks import PredictiveCheck, predictive_check, sensitivity

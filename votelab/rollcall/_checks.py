@@ -1,15 +1,20 @@
-"""Posterior predictive checks, and sensitivity to priors and starting values."""
+"""Posterior predictive checks, and sensitivity to priors and starting values.
+
+The chapters "Who defects? A crossed probit" and "Has it converged?" explain them.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
+from votelab._core.notes import Notes
+from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
-from votelab._io.columns import read_identifier
 from votelab.rollcall._fit import sample
 from votelab.rollcall._likelihood import Prior
 from votelab.rollcall._results import RollcallFit, SampledFit
@@ -31,6 +36,7 @@ class PredictiveCheck(Summarised):
 
     observed: pd.Series
     replicated: pd.DataFrame
+    _notes: Notes = field(default_factory=Notes)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -40,17 +46,14 @@ class PredictiveCheck(Summarised):
         return pd.DataFrame({"observed": self.observed, "lower": lower, "upper": upper, "p": p})
 
     def summary(self) -> Summary:
-        table, draws = self.table, f"{len(self.replicated):,}"
-        shown = table.map("{:.3f}".format)
-        # Draws can show that a chance is small, but not that it is zero.
-        shown.loc[table["p"] == 0, "p"] = f"none of {draws}"
-        shown.loc[table["p"] == 1, "p"] = f"all of {draws}"
-        tables = {"A p near 0 or 1 marks a misfit": shown}
-        return Summary("Predictive check", {"Draws": draws}, tables)
+        facts = {"Draws": f"{len(self.replicated):,}"}
+        return self._summary(
+            "Predictive check", facts, {"A p near 0 or 1 marks a misfit": self.table}
+        )
 
 
 def predictive_check(
-    fit: RollcallFit, by: str | None = None, draws: int = 200, seed: Seed = 0
+    fit: RollcallFit, by: str | None = None, draws: int = 200, seed: Seed = 0, *, n_jobs: int = 1
 ) -> PredictiveCheck:
     """Simulate the same members on the same votes, and compare with what they did.
 
@@ -65,6 +68,9 @@ def predictive_check(
         The number of simulated data sets.
     seed
         For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
+    n_jobs
+        Workers that compute the features. The result does not depend on it. One process makes all
+        the draws, which is most of the work, so more workers seldom save time.
 
     Returns
     -------
@@ -90,31 +96,43 @@ def predictive_check(
     """
     check_type(fit, RollcallFit, "the result of rollcall.fit()")
     check_whole("draws", draws, 2)
-    seen, rng = fit._observations, generator(seed)
-    data = seen.data
-    codes = {name: values[data.order] for name, values in seen.codes.items()}
+    observations, rng, notes = fit._observations, generator(seed), Notes()
+    data = observations.data
+    codes = {
+        name: values[data.order].astype(np.intp) for name, values in observations.codes.items()
+    }
     if by is not None:
-        groups = pd.factorize(read_identifier(seen.sheet, by))[0][data.order]
-        codes["cell"] = pd.factorize(groups * len(seen.levels["vote"]) + codes["vote"])[0]
-    rows = {name: np.bincount(values) for name, values in codes.items()}
-
-    def features(y: Floats) -> dict[str, float]:
-        rates = {name: np.bincount(values, y) / rows[name] for name, values in codes.items()}
-        united = {"group-votes with none": np.mean(rates["cell"] == 0)} if by else {}
-        return {
-            "defection rate": y.mean(),
-            "sd of members' rates": rates["member"].std(),
-            "sd of votes' rates": rates["vote"].std(),
-            "votes with none": np.mean(rates["vote"] == 0),
-            **united,
-        }
+        groups = observations.grouping(by, notes)[data.order]
+        codes["cell"] = pd.factorize(groups * len(observations.levels["vote"]) + codes["vote"])[0]
+    sizes = {name: np.bincount(values) for name, values in codes.items()}
 
     noise = rng.normal if fit.link == "probit" else rng.logistic
-    simulated = (
-        data.predictor(theta) + noise(size=data.n_rows) > 0 for theta in fit._thetas(draws, rng)
+    latent = (data.predictor(theta) + noise(size=data.n_rows) for theta in fit._thetas(draws, rng))
+    with progress_bar(draws, "Simulating") as bar:
+        tasks = ((z > 0, codes, sizes) for z in latent)
+        replicated = pd.DataFrame(run_all(_features, tasks, n_jobs, bar))
+    check = PredictiveCheck(
+        pd.Series(_features(data.direction > 0, codes, sizes)), replicated, notes
     )
-    replicated = pd.DataFrame([features(y.astype(float)) for y in simulated])
-    return PredictiveCheck(pd.Series(features((data.direction + 1) / 2)), replicated)
+    for name, p in check.table["p"].items():
+        if p in (0, 1):  # draws can show that a chance is small, but not that it is zero
+            notes.add(f"For {name!r}, {'all' if p else 'none'} of {draws:,} draws were higher.")
+    return check._warn()
+
+
+def _features(y: np.ndarray, codes: dict[str, Any], sizes: dict[str, Any]) -> dict[str, float]:
+    """Compute the test statistics of one data set, from rates by member, vote and group-vote."""
+    y = y.astype(float)
+    rates = {name: np.bincount(values, y) / sizes[name] for name, values in codes.items()}
+    features = {
+        "defection rate": y.mean(),
+        "sd of members' rates": rates["member"].std(),
+        "sd of votes' rates": rates["vote"].std(),
+        "votes with none": np.mean(rates["vote"] == 0),
+    }
+    if "cell" in rates:
+        features["group-votes with none"] = np.mean(rates["cell"] == 0)
+    return features
 
 
 def sensitivity(
@@ -167,20 +185,15 @@ def sensitivity(
     check_type(fit, SampledFit, "a sampled fit, not one by Laplace's method")
     check_type(priors or {}, Mapping, "priors as a dict from a label to a Prior")
     check_type(starts or {}, Mapping, "starts as a dict from a label to starting values")
-    runs: list[tuple[str, Prior, Mapping[str, float]]] = [
-        (label, prior, {}) for label, prior in (priors or {}).items()
-    ]
+    runs: list[tuple] = [(label, prior, None) for label, prior in (priors or {}).items()]
     runs += [(label, fit.prior, start) for label, start in (starts or {}).items()]
     if not runs:
         raise InputError("Give priors= or starts=, each a dict from a label to a setting.")
-    schedule, rng = replace(fit._schedule, keep_latent=False), generator(seed)
-    fits = [
-        fit,
-        *(sample(fit._observations, fit.method, p, schedule, s, rng, n_jobs) for _, p, s in runs),
-    ]
+    same = (fit._observations, fit._pooled, fit.method, replace(fit._schedule, keep_latent=False))
+    rng = generator(seed)
+    fits = [fit, *(sample(*same, prior, start, rng, n_jobs) for _, prior, start in runs)]
     labels = ["original", *(label for label, _, _ in runs)]
     table = pd.DataFrame([{name: v.mean() for name, v in f.draws.items()} for f in fits], labels)
     shifts = (table - table.iloc[0]).abs() / [values.std() for values in fit.draws.values()]
-    return table.assign(
-        **{"largest shift": shifts.max(axis=1)}, converged=[f.converged for f in fits]
-    )
+    table["largest shift"] = shifts.max(axis=1)
+    return table.assign(converged=[f.converged for f in fits])

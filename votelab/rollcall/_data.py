@@ -1,6 +1,6 @@
-"""The crossed model's predictor, and sums over its rows, with no matrix of indicators.
+"""The rows of a fit: their predictor, and sums over them, with no matrix of indicators.
 
-The chapters on Laplace's method and Hamiltonian moves write the predictor as
+The chapters "Laplace's method" and "Hamiltonian moves" write the predictor as
 
     eta = X beta + Z u,    u = (a, b),    theta = (beta, a, b),
 
@@ -9,23 +9,19 @@ is for whichever has fewer levels, since its size decides the cost. Pairs, such 
 have that order in all the numerical code, and ``Crossed.factors`` names them.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from votelab._core.arrays import Floats, Ints
-from votelab._core.errors import InputError
-from votelab._core.notes import some
 from votelab._core.numerics import rebased
-from votelab._io.columns import column_list, read_key
-from votelab._io.design import Design
-from votelab._io.rollcalls import MAX_ROWS, check_codes_as_numbers, read_outcome
-from votelab._io.sheet import Sheet
-from votelab.rollcall._formula import read_formula
+from votelab._io.rollcalls import ModelTable
 
+FACTORS = ("member", "vote")
+VARIANCES = [f"variance[{factor}]" for factor in FACTORS]
 # Arrays of this length stay in the processor's cache, and their memory is reused at no cost.
 _ROWS_AT_ONCE = 32_768
 
@@ -56,7 +52,7 @@ class Batch(NamedTuple):
 class Crossed:
     """The rows, sorted by their level of b. ``order`` gives their places in the user's table."""
 
-    def __init__(self, y: Floats, x: Floats, members: Ints, votes: Ints) -> None:
+    def __init__(self, y: Ints, x: Floats, members: Ints, votes: Ints) -> None:
         members_first = members.max() <= votes.max()
         self.factors = ("member", "vote") if members_first else ("vote", "member")
         a_level, b_level = (members, votes) if members_first else (votes, members)
@@ -95,7 +91,7 @@ class Crossed:
             row[:] = x[self.order, j] - self._x_of_a[0, j]
 
     def predictors(self, theta: Floats) -> Iterator[tuple[slice, Floats]]:
-        """eta = [X Z] theta, a batch of rows at a time."""
+        """Yield eta = [X Z] theta, a batch of rows at a time."""
         beta = theta[: self.p]
         of_a, of_b = self._x_of_a @ beta + theta[self.a], self._x_of_b @ beta + theta[self.b]
         for batch in self._batches:
@@ -107,10 +103,11 @@ class Crossed:
             yield batch.rows, eta
 
     def predictor(self, theta: Floats) -> Floats:
+        """Return eta = [X Z] theta for all the rows."""
         return np.concatenate([eta for _, eta in self.predictors(theta)])
 
     def totals_of_batches(self, batches: Iterable[Floats]) -> Floats:
-        """[X Z]' values. From each row's slope in eta, that is the gradient in theta."""
+        """Return [X Z]' values. From each row's slope in eta, that is the gradient in theta."""
         totals = np.zeros(self.size)
         by_beta, by_a, by_b = totals[: self.p], totals[self.a], totals[self.b]
         for batch, values in zip(self._batches, batches, strict=True):
@@ -122,14 +119,15 @@ class Crossed:
         return totals
 
     def totals(self, values: Floats) -> Floats:
+        """Return [X Z]' values, from one value for each row."""
         return self.totals_of_batches(values[batch.rows] for batch in self._batches)
 
     def by_factor(self, values: Floats) -> Floats:
-        """From a value for each intercept, the total over a and the total over b."""
+        """Sum a value for each intercept over a, and over b."""
         return np.add.reduceat(values, [0, self.sizes[0]])
 
     def blocks(self, weights: Floats, covariates: bool = True) -> Blocks:
-        """[X Z]' W [X Z], or without ``covariates`` only Z' W Z."""
+        """Return [X Z]' W [X Z], or without ``covariates`` only Z' W Z."""
         n_a, n_b = self.sizes
         ba = np.bincount(self.cell, weights, n_a * n_b).reshape(n_b, n_a).astype(float, copy=False)
         aa, bb = ba.sum(axis=0), ba.sum(axis=1)
@@ -149,7 +147,7 @@ class Crossed:
 
 
 def _batches(counts: Ints) -> list[Batch]:
-    """From the number of rows in each level of b."""
+    """Divide the levels of b into batches, given the number of rows in each."""
     firsts = np.append(0, np.cumsum(counts))
     cuts = np.unique(firsts[:-1] // _ROWS_AT_ONCE, return_index=True)[1]
     return [
@@ -158,61 +156,27 @@ def _batches(counts: Ints) -> list[Batch]:
     ]
 
 
-MAX_CELLS, MAX_SMALL = 100_000_000, 5_000
+class Observations(ModelTable):
+    """What a fit keeps of its table, and the translation between its names and ``Crossed``."""
 
+    @cached_property
+    def data(self) -> Crossed:
+        matrix = rebased(self.design.matrix, self.design.basis)
+        return Crossed(self.y, matrix, self.codes["member"], self.codes["vote"])
 
-class Observations:
-    def __init__(self, sheet: Sheet, formula: str, member: str, vote: str | Sequence[str]) -> None:
-        outcome, covariates, self.columns = read_formula(
-            sheet, formula, [member], column_list(sheet, "vote", vote)
-        )
-        # The ways in which new rows may name a member or vote. Several columns may come joined.
-        self.namings = {
-            factor: [names, [factor]] if len(names) > 1 else [names]
-            for factor, names in self.columns.items()
-        }
-        if len(sheet) > MAX_ROWS:
-            raise InputError(f"{sheet.source}: the limit is {MAX_ROWS:,} rows.")
-        self.sheet, self.outcome, self.y = sheet, outcome, read_outcome(sheet, outcome)
-        self.levels, codes = {}, {}
-        for factor, names in self.columns.items():
-            codes[factor], levels = pd.factorize(read_key(sheet, names))
-            self.levels[factor] = pd.Index(levels, name=factor)
-            if not 1 < len(levels) < len(sheet):
-                raise InputError(
-                    f"Column {some(names)} has {len(levels):,} different values in {len(sheet):,} "
-                    f"rows. The model needs several {factor}s, with repeated observations."
-                )
-        if np.array_equal(codes["member"], codes["vote"]):
-            both = " and ".join(map(some, self.columns.values()))
-            raise InputError(f"Columns {both} group the rows in the same way.")
-        sizes = sorted(map(len, self.levels.values()))
-        if sizes[0] * sizes[1] > MAX_CELLS or sizes[0] > MAX_SMALL:
-            raise InputError(
-                f"Members times votes may not exceed {MAX_CELLS:,}, and one of the two must be at "
-                f"most {MAX_SMALL:,}."
-            )
-        self.codes, self.design = codes, Design(covariates, sheet)
-        self.design.check_rank()
-        check_codes_as_numbers(sheet, self.design, self.columns["member"])
-        self.names = self.design.names
-        self.basis = self.design.basis
-        matrix = rebased(self.design.matrix, self.basis)
-        self.data = Crossed(self.y, matrix, codes["member"], codes["vote"])
-        roles = {"outcome": outcome, **self.columns, "covariates": self.design.variables}
-        self.notes = list(sheet.provenance(roles))
-        if repeats := len(sheet) - np.count_nonzero(np.bincount(self.data.cell)):
-            self.notes.append(f"Rows that repeat a member and vote, and were kept: {repeats:,}.")
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave ``data`` out of a pickle, since it is large and soon rebuilt."""
+        return {name: value for name, value in vars(self).items() if name != "data"}
 
     def part(self, factor: str) -> slice:
-        """Where a factor's intercepts lie among all of them."""
+        """Return where a factor's intercepts lie among all of them."""
         first = factor == self.data.factors[0]
         return slice(0, self.data.sizes[0]) if first else slice(self.data.sizes[0], None)
 
     def named(self, coefficients: Floats) -> Floats:
-        """From coefficients on the columns of ``data`` to those that the formula names."""
-        return rebased(coefficients, self.basis.T)
+        """Turn coefficients on the columns of ``data`` into those that the formula names."""
+        return rebased(coefficients, self.design.basis.T)
 
     def by_name(self, pairs: Floats) -> Floats:
         """Put the last axis in the order that results show: member, then vote."""
-        return pairs.take([self.data.factors.index(factor) for factor in self.levels], axis=-1)
+        return pairs.take([self.data.factors.index(factor) for factor in FACTORS], axis=-1)

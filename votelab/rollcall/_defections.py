@@ -1,28 +1,22 @@
-"""From recorded votes to a table of defections."""
+"""From recorded votes to defections, as in the chapter "Who defects? A crossed probit".
+
+A group's line on a vote is its commonest choice, and any other choice is a defection.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import InputError, as_list, check_choice, check_whole
+from votelab._core.notes import Notes, some
 from votelab._core.results import Summarised, Summary
-from votelab._io.columns import column_list
 from votelab._io.files import TableSource
-from votelab._io.labels import label_key
-from votelab._io.numbers import read_numbers
-from votelab._io.rollcalls import (
-    ABSENT,
-    ABSTAIN,
-    check_group_names,
-    check_group_sizes,
-    check_vote_names,
-    keys_of,
-    read_records,
-)
-from votelab._io.sheet import INDEX, Sheet
+from votelab._io.rollcalls import ABSENT, ABSTAIN, find_non_attached, read_amounts, read_records
+from votelab._io.sheet import Sheet
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,14 +39,18 @@ class Defections(Summarised):
     notes: list[str]
     _sources: dict[str, list[Any]] = field(default_factory=dict)  # of its member and vote
 
+    @cached_property
+    def _notes(self) -> Notes:  # type: ignore[override]
+        return Notes(self.notes)
+
     def summary(self) -> Summary:
         facts = {
             "Members": f"{self.table['member'].nunique():,}",
             "Votes": f"{self.table['vote'].nunique():,}",
             "Defection rate": f"{self.table['defect'].mean():.1%}",
         }
-        tables = {"What each rule left out": self.report.map("{:,}".format).to_frame("rows")}
-        return Summary("Defections from the group", facts, tables, self.notes)
+        tables = {"What each rule left out": self.report.to_frame("rows")}
+        return self._summary("Defections from the group", facts, tables)
 
 
 def defections(
@@ -97,7 +95,8 @@ def defections(
         The code, or list of codes, for each. An empty cell, or "NA", is an absence. Any other
         code is an error.
     non_attached
-        Group labels that are not groups. An empty label is one too.
+        Group labels that are not groups. An empty label is one too. One that is not in the table
+        gets a note, or a warning if it looks like a misspelling.
     abstention
         "drop" leaves abstentions out. "defect" counts them as defections from a yes or no line.
         "choice" makes abstaining a third choice, which can be the line.
@@ -137,72 +136,80 @@ def defections(
     if (vote is None) != (choice is None):
         raise InputError("For a long table give both vote= and choice=. For a matrix give neither.")
     sheet = Sheet.of(data, encoding)
-    if member not in sheet and member == "member":  # the names may be the unnamed row labels
-        member = next((name for name in (INDEX, "") if name in sheet), member)
-    key = [] if vote is None else column_list(sheet, "vote", vote)
     codes = [yes, no, abstain, absent]
-    table, row, cast, columns = read_records(sheet, member, group, key, choice, keep, codes)
+    table, cast, roles = read_records(sheet, member, group, vote, choice, keep, codes)
+    no_group = find_non_attached(sheet.notes, table["group"], non_attached)
+
+    # Each rule marks the rows that it leaves out. The first three do not help to set the line.
     present = cast != ABSENT
-    twice = np.zeros(len(sheet), dtype=bool)
-    twice[row[present][table.loc[present, ["member", "vote"]].duplicated().to_numpy()]] = True
-    sheet.validate(
-        ~twice,
-        None,
-        "this member already has a choice on the same vote. "
-        + "If the votes' numbers start again, list in vote= every column that names one. "
-        * bool(key)
-        + "If the row is a repeat, keep one.",
-    )
-    labels = table["group"].dropna().unique().tolist()
-    loose_keys = keys_of(non_attached)
-    loose = [label for label in labels if label_key(label) in loose_keys]
-    if len(loose) < len(loose_keys):
-        raise InputError(f"non_attached names a group that is not among {labels}.")
-    switched = table[present].groupby("member", observed=True)["group"].nunique(dropna=False) > 1
-    rules = {
-        "Absent": ~present,
-        "Non-attached": (table["group"].isna() | table["group"].isin(loose)).to_numpy(),
-        "Abstained": (cast == ABSTAIN) & (abstention == "drop"),
-    }
-    left, report = np.ones(len(table), dtype=bool), {}
+    abstained = (cast == ABSTAIN) & (abstention == "drop")
+    rules = {"Absent": ~present, "Non-attached": no_group, "Abstained": abstained}
+    voting = present & ~no_group & ~abstained
 
-    def apply(name: str, dropped: Any) -> None:
-        report[name] = int((left & dropped).sum())
-        left[np.asarray(dropped)] = False
-
-    for name, dropped in rules.items():
-        apply(name, dropped)
-    cell = (
-        table.groupby(["vote", "group"], dropna=False, sort=False, observed=True)
-        .ngroup()
-        .to_numpy()
+    cells = table.groupby(["vote", "group"], dropna=False, sort=False, observed=True)
+    cell = cells.ngroup().to_numpy()
+    tally = np.bincount(4 * cell[voting] + cast[voting], minlength=4 * cell.max() + 4).reshape(
+        -1, 4
     )
-    tally = np.bincount(4 * cell[left] + cast[left], minlength=4 * cell.max() + 4).reshape(-1, 4)
     lines = tally[:, : 3 if abstention == "choice" else 2]
-    voters, voting = tally.sum(axis=1)[cell], left.copy()
-    apply("Only voter in the group", voters == 1)
-    if min_voters > 2:
-        apply(f"Under {min_voters} voters in the group", voters < min_voters)
-    tied = ((lines == lines.max(axis=1, keepdims=True)).sum(axis=1) > 1)[cell]
-    apply("Group tied", tied)
-    apply("Changed group", table["member"].isin(switched.index[switched]) & (switchers == "drop"))
-    if not left.any():
-        raise InputError(f"No votes are left. The rules left out {report}. Check the codes.")
     table.insert(3, "defect", (cast != lines.argmax(axis=1)[cell]).astype(int))
-    check_group_names(sheet.notes, [label for label in labels if label not in loose])
-    judged = voting & (voters > 1) & ~tied
-    check_group_sizes(sheet.notes, table, voting, judged, in_pair=left & (voters == 2))
-    roles: dict[str, Any] = {"member": member, "group": group, "vote": key, "choice": choice}
-    if not key:
-        check_vote_names(sheet.notes, columns)
-        roles["votes"] = columns
+
+    voters = tally.sum(axis=1)[cell]
+    tied = ((lines == lines.max(axis=1, keepdims=True)).sum(axis=1) > 1)[cell]
+    switched = table[present].groupby("member", observed=True)["group"].nunique(dropna=False) > 1
+    dropped_members = switched.index[switched] if switchers == "drop" else []
+    rules["Only voter in the group"] = voters == 1
+    if min_voters > 2:
+        rules[f"Under {min_voters} voters in the group"] = voters < min_voters
+    rules["Group tied"] = tied
+    rules["Changed group"] = table["member"].isin(dropped_members).to_numpy()
+
+    kept, report = np.ones(len(table), dtype=bool), {}
+    for name, dropped in rules.items():
+        report[name] = int((kept & dropped).sum())
+        kept &= ~dropped
+    if not kept.any():
+        raise InputError(f"No votes are left. The rules left out {report}. Check the codes.")
+    report["Kept"] = int(kept.sum())
+
+    has_line = voting & (voters > 1) & ~tied
+    _note_small_groups(sheet.notes, table, voting, has_line, in_pair=kept & (voters == 2))
     notes = [f"Members who changed group: {switched.sum():,}.", *sheet.provenance(roles)]
-    report["Kept"] = int(left.sum())
-    sources = {"member": [member], "vote": key}
-    return Defections(table[left].reset_index(drop=True), pd.Series(report), notes, sources)
+    sources = {"member": [roles["member"]], "vote": roles["vote"]}
+    return Defections(table[kept].reset_index(drop=True), pd.Series(report), notes, sources)
 
 
-def describe(data: TableSource, columns: str | Sequence[str]) -> pd.DataFrame:
+def _note_small_groups(
+    notes: Notes, table: pd.DataFrame, voting: np.ndarray, has_line: np.ndarray, in_pair: np.ndarray
+) -> None:
+    """Name the groups that are too small to have a line, or that look too loyal.
+
+    The masks mark the rows that voted, those with a line to follow, and those kept from two voters.
+    """
+    pairs = table.loc[voting, ["group", "member"]].drop_duplicates()
+    for group, member in pairs.drop_duplicates("group", keep=False).itertuples(index=False):
+        notes.warn(
+            f"Only one member of the group {group!r} ever voted, {member!r}, and those votes were "
+            "left out. If the name is a slip, correct it. If it is no group, list it in "
+            "non_attached=.",
+            kind="groups of one",
+        )
+    several = pairs.loc[pairs.duplicated("group"), "group"].drop_duplicates()
+    if lost := several[~several.isin(table.loc[has_line, "group"].unique())].tolist():
+        notes.add(f"Groups left out, since they always tied or had only one voter: {some(lost)}.")
+    if in_pair.any():
+        groups = table.loc[in_pair, "group"].value_counts()
+        notes.add(
+            f"Rows where only two of a group voted: {in_pair.sum():,}, in "
+            f"{some(groups.index[groups > 0].tolist())}. A yes and a no then tie, so neither "
+            "counts as a defection, and such small groups look too loyal. The rows were kept; "
+            "min_voters=3 leaves them out."
+        )
+
+
+def describe(
+    data: TableSource, columns: str | Sequence[str], *, encoding: str | None = None
+) -> pd.DataFrame:
     """Return columns' means, standard deviations, ranges and missing values, as in Appendix A.
 
     Parameters
@@ -212,6 +219,8 @@ def describe(data: TableSource, columns: str | Sequence[str]) -> pd.DataFrame:
         left out.
     columns
         One of its numeric columns, or a list of them.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
 
     Returns
     -------
@@ -229,8 +238,5 @@ def describe(data: TableSource, columns: str | Sequence[str]) -> pd.DataFrame:
     defect   0.33   0.58   0.0   1.0        0
     age     50.00  14.14  40.0  60.0        1
     """
-    sheet, columns = Sheet.of(data), [columns] if isinstance(columns, str) else columns
-    values = pd.DataFrame({name: read_numbers(sheet, [name])[:, 0] for name in columns})
-    positive = values.loc[:, ~(values < 0).any()].to_numpy()
-    values = values[sheet.leave_out_totals(positive)] if positive.size else values
+    values = read_amounts(Sheet.of(data, encoding), as_list(columns))
     return values.agg(["mean", "std", "min", "max"]).T.assign(missing=values.isna().sum())

@@ -1,5 +1,10 @@
-"""Fitting the crossed random-effects model."""
+"""Fitting the crossed random-effects model, which ``_likelihood`` sets out.
 
+Every fit reads the table, and fits the coefficients alone, which gives starting values and reveals
+separation. Then it maximises Laplace's approximation, or runs the chains of a sampler.
+"""
+
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
@@ -7,19 +12,20 @@ import numpy as np
 
 from votelab._core.arrays import Seed, generator
 from votelab._core.errors import InputError, check_choice, check_positive, check_type, check_whole
-from votelab._core.notes import Notes
+from votelab._core.notes import some
 from votelab._core.parallel import progress_bar, single_threaded
 from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
-from votelab.rollcall._data import Observations
+from votelab.rollcall._data import VARIANCES, Observations
 from votelab.rollcall._defections import Defections
-from votelab.rollcall._gibbs import Gibbs, State
+from votelab.rollcall._gibbs import Gibbs
+from votelab.rollcall._hmc import Hamiltonian
 from votelab.rollcall._laplace import Laplace
-from votelab.rollcall._likelihood import LINKS, Prior, pooled
-from votelab.rollcall._results import VARIANCES, LaplaceFit, SampledFit
-from votelab.rollcall._sampling import Schedule, hamiltonian, run_chains
+from votelab.rollcall._likelihood import LINKS, NO_MOVE, Pooled, Prior, pooled_fit
+from votelab.rollcall._results import LaplaceFit, SampledFit
+from votelab.rollcall._sampling import Schedule, run_chains
 
-_SCHEDULES = {"mcmc": (500, 100, 1), "gibbs": (1000, 1000, 10)}
+_SCHEDULES = {"mcmc": (500, 100, 1), "gibbs": (1000, 1000, 10)}  # draws, burn and thin
 
 
 def fit(
@@ -111,76 +117,91 @@ def fit(
     sheet = Sheet(data.table) if isinstance(data, Defections) else Sheet.of(data, encoding)
     observations, rng = Observations(sheet, formula, member, vote), generator(seed)
     if isinstance(data, Defections):
-        observations.notes += [f"In making that table: {' '.join(data.notes)}"]
-        for factor, names in data._sources.items():
-            if names and names != observations.columns[factor] == [factor]:
-                observations.namings[factor].insert(0, names)
-    result: SampledFit | LaplaceFit
+        observations.notes.add(f"In making that table: {' '.join(data.notes)}")
+        observations.add_source_keys(data._sources)
+    with single_threaded():
+        pooled = _pooled(observations, link, sheet)
+
     if method == "laplace":
         if keep_latent or any(x is not None for x in (prior, draws, burn, thin, start)):
             raise InputError(
                 "prior, draws, burn, thin, start and keep_latent are for the samplers."
             )
+        if pooled.separation:
+            raise InputError(pooled.separation)
         with single_threaded(), progress_bar(None, "Laplace") as bar:
-            beta, _ = pooled(observations, link, refuse_separation=True)
-            peak = Laplace(observations.data, link).maximise(beta, max_iter, bar.update)
-        result = LaplaceFit(observations, link, peak, rng)
-    else:
-        pairs = zip((draws, burn, thin), _SCHEDULES[method], strict=True)
-        draws, burn, thin = (default if given is None else given for given, default in pairs)
-        schedule = Schedule(chains, draws, burn, thin, keep_latent)
-        result = sample(observations, method, prior or Prior(), schedule, start, rng, n_jobs)
-        for note in result._prior_notes:
-            Notes().warn(note)
-    result._warn_unless_converged()
-    return result
+            optimum = Laplace(observations.data, link).maximise(pooled.beta, max_iter, bar.update)
+        return LaplaceFit(observations, link, optimum, rng)._warn()
+
+    pairs = zip((draws, burn, thin), _SCHEDULES[method], strict=True)
+    draws, burn, thin = (default if given is None else given for given, default in pairs)
+    schedule = Schedule(chains, draws, burn, thin, keep_latent)
+    prior = prior or Prior()
+    return sample(observations, pooled, method, schedule, prior, start, rng, n_jobs)._warn()
 
 
 def sample(
     observations: Observations,
+    pooled: Pooled,
     method: str,
-    prior: Prior,
     schedule: Schedule,
+    prior: Prior,
     start: Mapping[str, float] | None,
     rng: np.random.Generator,
     n_jobs: int,
 ) -> SampledFit:
-    data, names, basis = observations.data, observations.names, observations.basis
+    """Sample the posterior by "mcmc" or "gibbs"."""
+    data, names, basis = observations.data, observations.design.names, observations.design.basis
     check_type(prior, Prior, "a rollcall.Prior")
-    schedule.check(data)
+    schedule.validate(data)
     start = _read_start(start, names)
     arrays = prior._arrays(names, data)
-    vague = np.linalg.eigvalsh(arrays.precision).min() < 0.0099
+    if pooled.separation and np.linalg.eigvalsh(arrays.precision).min() < 0.0099:
+        raise InputError(pooled.separation)
+    # The samplers work on the columns of ``data``, which are the formula's times ``basis``.
     mean = np.linalg.solve(basis, arrays.mean).astype(float)
     arrays = arrays._replace(mean=mean, precision=basis.T @ arrays.precision @ basis)
     with single_threaded():
-        beta, separating = pooled(observations, "probit", refuse_separation=vague)
-        if method == "gibbs":
-            sampler = Gibbs(data, arrays)
-            states = [_near_zero(sampler, rng) for _ in range(schedule.chains)]
-        else:
-            sampler = guided = hamiltonian(data, arrays, beta)
-            scattered = rng.normal(0, 1.5, (schedule.chains, data.size + 2))
-            places = map(guided.coordinates.place, scattered)
-            states = [State(place.theta, np.exp(2 * place.omega)) for place in places]
+        sampler = (
+            Hamiltonian(data, arrays, pooled.beta) if method == "mcmc" else Gibbs(data, arrays)
+        )
+        states = [sampler.start(rng) for _ in range(schedule.chains)]
     for state in states if start else ():
         drawn = zip(names, observations.named(state.theta[: data.p]), strict=True)
         state.theta[: data.p] = np.linalg.solve(basis, [start.get(n, b) for n, b in drawn])
         current = zip(data.factors, state.variances, strict=True)
         state.variances = np.array([start.get(f"variance[{f}]", value) for f, value in current])
     chains = run_chains(sampler, states, schedule, rng, n_jobs)
-    return SampledFit(observations, method, prior, schedule, chains, separating)
+    return SampledFit(observations, method, prior, schedule, chains, pooled)
 
 
-def _near_zero(sampler: Gibbs, rng: np.random.Generator) -> State:
-    """Coefficients that give the predictor a spread of about a half, whatever their units."""
-    data = sampler.data
-    sizes = np.sqrt(np.diag(sampler.counts.xx) / data.n_rows * data.p)
-    theta = np.append(rng.normal(0, 0.5 / sizes), np.zeros(data.size - data.p))
-    return State(theta, np.exp(rng.normal(size=2)))
+def _pooled(observations: Observations, link: str, sheet: Sheet) -> Pooled:
+    """Fit the coefficients alone, and describe any separation in the user's terms."""
+    data, design, y = observations.data, observations.design, observations.y
+    if np.ptp(y) == 0:
+        constant = f"{observations.outcome!r} is always {y[0]}, so there is nothing to explain."
+        return Pooled(np.zeros(data.p), design.names, constant)
+    beta, step = pooled_fit(data, link)
+    if not step.any():
+        return Pooled(beta, [], "")
+    reach = np.abs(observations.named(step[: data.p])) * np.abs(design.matrix).max(axis=0)
+    infinite = np.array(design.names)[reach > NO_MOVE / data.p].tolist()
+    rows = data.order[np.abs(data.predictor(step)) >= NO_MOVE]
+    # A row is shown, since the cause may be a reference category, which has no coefficient.
+    first, terms = rows.min(), " ".join(infinite)
+    involved = [x for x in design.variables if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", terms)]
+    values = "".join(f", {name} = {sheet.column(name).iloc[first]}" for name in involved[:5])
+    separation = (
+        f"Separation: {some(infinite)} would be infinite. The covariates predict the outcome "
+        f"perfectly in {len(rows):,} rows, such as this: row {sheet.labels_of([first])[0]}"
+        f"{values}. Sample with a prior variance of at most 100 for every coefficient, or remove "
+        "the covariate that does so, with all its dummies."
+    )
+    return Pooled(beta, infinite, separation)
 
 
 def _read_start(given: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
+    """Validate the starting values."""
     try:
         start = dict({} if given is None else given)
     except (TypeError, ValueError):

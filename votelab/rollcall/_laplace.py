@@ -1,4 +1,15 @@
-"""Block elimination of the information matrix, as derived in the chapter on Laplace's method.
+"""Laplace's method: approximate maximum likelihood, derived in the chapter "Laplace's method".
+
+The likelihood integrates over the intercepts u = (a, b). With omega = log sigma for each factor,
+
+    h(u) = sum of log F(d eta) - |a|^2 / (2 sigma_a^2) - |b|^2 / (2 sigma_b^2),
+    loglik(beta, omega) = h(mode) - log det(info) / 2 - n_a omega_a - n_b omega_b,
+
+where info is minus the Hessian of h at its mode. ``Laplace.evaluate`` finds the mode by Newton's
+method (the inner loop), and ``Laplace.maximise`` maximises the result by L-BFGS (the outer loop).
+``correction`` then measures the approximation's error by quadrature.
+
+The information matrix is never formed whole. ``Information`` works by block elimination:
 
     info = [ A  C' ]      S = A - C' B^-1 C
            [ C  B  ]
@@ -39,21 +50,21 @@ class Information:
 
     @property
     def log_determinant(self) -> float:
-        """det info = det S det B."""
+        """The logarithm of det info = det S det B."""
         return float(2 * np.log(np.diag(self.L)).sum() + np.log(self.B).sum())
 
     def solve(self, g: Floats) -> Floats:
-        """info^-1 g: eliminate b, solve for the head, and substitute back."""
+        """Return info^-1 g: eliminate b, solve for the head, and substitute back."""
         g_head, g_b = np.split(g, [self.n_head])
         head = cho_solve((self.L, True), g_head - g_b @ self.G, check_finite=False)
         return np.concatenate([head, g_b / self.B - self.G @ head])
 
     def head_root(self) -> Floats:
-        """R = L'^-1, so that R R' = S^-1, which is the head's covariance."""
+        """Return R = L'^-1, so that R R' = S^-1, which is the head's covariance."""
         return solve_triangular(self.L, np.eye(self.n_head), lower=True).T
 
     def covariances(self) -> tuple[Floats, Floats, Floats]:
-        """From info^-1: the head's block, the block of b with the head, and b's variances."""
+        """Return parts of info^-1: the head's block, that of b with the head, and b's variances."""
         head = cho_solve((self.L, True), np.eye(self.n_head), check_finite=False)
         b_with_head = -self.G @ head
         return head, b_with_head, 1 / self.B - np.einsum("ij,ij->i", b_with_head, self.G)
@@ -63,7 +74,7 @@ _OMEGA_RANGE, _SMALL_OMEGA = np.log([1e-3, 100]), np.log(0.1)
 
 
 class Mode(NamedTuple):
-    """Where the inner loop stopped."""
+    """The maximum of h, where the inner loop stopped."""
 
     theta: Floats
     h: float
@@ -83,7 +94,7 @@ class Approximation(NamedTuple):
     intercept_variances: Floats
 
 
-class Peak(NamedTuple):
+class OptimizeResult(NamedTuple):
     """Laplace's method at its maximum."""
 
     theta: Floats
@@ -97,7 +108,7 @@ class Peak(NamedTuple):
 
 
 class Laplace:
-    """With a ``prior``, the log posterior takes the log-likelihood's place."""
+    """Laplace's approximation to the log-likelihood, or with a ``prior`` to the log posterior."""
 
     def __init__(self, data: Crossed, link: str, prior: PriorArrays | None = None) -> None:
         self.data, self.link = data, link
@@ -106,21 +117,23 @@ class Laplace:
         self._last_u = np.zeros(sum(data.sizes))  # each inner loop starts where the last ended
 
     def _mode(self, beta: Floats, variances: Floats, tol: float, move_beta: bool = False) -> Mode:
-        """The inner loop. A step that lowers h is halved."""
+        """Maximise h by Newton's method: the inner loop. A step that lowers h is halved."""
         data, prior, p = self.data, self._prior, self.data.p
         theta = np.concatenate([beta, self._last_u])
         moving = slice(0 if move_beta else p, None)
         highest, step = -np.inf, np.zeros_like(theta[moving])
         for _ in range(200):
             rows = LINKS[self.link](data.direction * data.predictor(theta))
-            gap, u = theta[:p] - prior.mean, theta[p:]
-            pull = np.concatenate([prior.precision @ gap, u / variances.repeat(data.sizes)])
-            h = float(rows.loglik.sum() - pull @ np.concatenate([gap, u]) / 2)
+            deviation, u = theta[:p] - prior.mean, theta[p:]
+            penalty_slope = np.concatenate(
+                [prior.precision @ deviation, u / variances.repeat(data.sizes)]
+            )
+            h = float(rows.loglik.sum() - penalty_slope @ np.concatenate([deviation, u]) / 2)
             if h < highest - 1e-9 * abs(highest):
                 step /= 2
                 theta[moving] -= step
                 continue
-            gradient = data.totals(data.direction * rows.slope) - pull
+            gradient = data.totals(data.direction * rows.slope) - penalty_slope
             blocks = data.blocks(rows.weight, covariates=move_beta)
             information = Information(blocks, variances, prior.precision if move_beta else 0.0)
             step, highest = information.solve(gradient[moving]), h
@@ -131,7 +144,7 @@ class Laplace:
         return Mode(theta, h, gradient, rows, information)
 
     def evaluate(self, params: Floats) -> Approximation:
-        """The approximation at beta and omega, with its exact gradient."""
+        """Compute the approximation at beta and omega, with its exact gradient."""
         data, prior, p = self.data, self._prior, self.data.p
         omega, variances = params[p:], np.exp(2 * params[p:])
         mode = self._mode(params[:p], variances, tol=1e-10)
@@ -160,7 +173,7 @@ class Laplace:
         )
 
     def _start(self, beta: Floats) -> tuple[Floats, Floats]:
-        """Rough values from three steps of EM, and steps of about one standard error from them."""
+        """Return starting values from three steps of EM, and steps of about a standard error."""
         data, p = self.data, self.data.p
         variances = np.array([0.3, 0.3])
         for _ in range(3):
@@ -178,16 +191,16 @@ class Laplace:
         units[:p, :p] = np.linalg.inv(np.linalg.cholesky(beta_information)).T
         return np.concatenate([beta, omega]), units
 
-    def _climb(
-        self, start: Floats, units: Floats, max_iter: int, tick: Callable[[], object]
+    def _search(
+        self, start: Floats, units: Floats, max_iter: int, callback: Callable[[], object]
     ) -> Floats:
-        """The outer loop. It works in ``units``, so that every direction is about as steep."""
+        """Run the outer loop in ``units``, so that every direction is about as steep."""
         p = self.data.p
 
         def objective(steps: Floats) -> tuple[float, Floats]:
-            tick()
-            here = self.evaluate(start + units @ steps)
-            return -here.loglik, -here.gradient @ units
+            callback()
+            value = self.evaluate(start + units @ steps)
+            return -value.loglik, -value.gradient @ units
 
         limits = (_OMEGA_RANGE - start[p:, None]) / np.diag(units)[p:, None]
         options = {"maxiter": max_iter, "gtol": 1e-3, "ftol": 0, "maxcor": 20}
@@ -198,37 +211,38 @@ class Laplace:
         return start + units @ found.x
 
     def maximise(
-        self, beta: Floats, max_iter: int = 200, tick: Callable[[], object] = lambda: None
-    ) -> Peak:
+        self, beta: Floats, max_iter: int = 200, callback: Callable[[], object] = lambda: None
+    ) -> OptimizeResult:
+        """Maximise over the coefficients and log standard deviations, starting from ``beta``."""
         p = self.data.p
         start, units = self._start(beta)
-        params = self._climb(start, units, max_iter, tick)
-        top = self.evaluate(params)
+        params = self._search(start, units, max_iter, callback)
+        best = self.evaluate(params)
         # Every slope in omega vanishes as sigma nears zero, so a search can stall there uphill.
-        if (stalled := (params[p:] < _SMALL_OMEGA) & (top.gradient[p:] > 0)).any():
+        if (stalled := (params[p:] < _SMALL_OMEGA) & (best.gradient[p:] > 0)).any():
             start = np.append(params[:p], np.where(stalled, _SMALL_OMEGA, params[p:]))
-            params = self._climb(start, units, max_iter, tick)
-            top = self.evaluate(params)
-        covariance = self._covariance(params, top, units)
-        converged = np.abs(top.gradient @ units).max() < 0.02
+            params = self._search(start, units, max_iter, callback)
+            best = self.evaluate(params)
+        covariance = self._covariance(params, best, units)
+        converged = np.abs(best.gradient @ units).max() < 0.02
         converged &= not (np.diag(covariance) <= 0).any()
-        return Peak(
-            theta=top.theta,
+        return OptimizeResult(
+            theta=best.theta,
             omega=params[p:],
             covariance=covariance,
-            blocks=self.data.blocks(top.weights),
-            skew=top.skew,
-            intercept_variances=top.intercept_variances,
-            loglik=top.loglik,
+            blocks=self.data.blocks(best.weights),
+            skew=best.skew,
+            intercept_variances=best.intercept_variances,
+            loglik=best.loglik,
             converged=bool(converged),
         )
 
-    def _covariance(self, params: Floats, top: Approximation, units: Floats) -> Floats:
-        """Minus the inverse Hessian, from differences of the gradient."""
+    def _covariance(self, params: Floats, best: Approximation, units: Floats) -> Floats:
+        """Return minus the inverse Hessian, from differences of the gradient."""
         p, steps, changes = self.data.p, 0.02 * units.T, []
         for step in steps:
-            self._last_u = top.theta[p:]
-            changes.append(top.gradient - self.evaluate(params + step).gradient)
+            self._last_u = best.theta[p:]
+            changes.append(best.gradient - self.evaluate(params + step).gradient)
         information = np.linalg.solve(steps, changes)
         information = (information + information.T) / 2
         # A variance near zero has no curvature on the log scale, so it is held fixed.
@@ -243,7 +257,7 @@ _NODES, _WEIGHTS = hermegauss(11)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
 
 
-class Gaps(NamedTuple):
+class QuadratureError(NamedTuple):
     """Quadrature less Laplace's method, for one factor, with the other's intercepts held fixed."""
 
     loglik: float
@@ -252,9 +266,11 @@ class Gaps(NamedTuple):
     lone_skew: Floats  # each intercept's skew, were the others truly fixed
 
 
-def _factor_gaps(
+def _factor_error(
     data: Crossed, link: str, theta: Floats, rows: Derivatives, part: slice, variance: float
-) -> Gaps:
+) -> QuadratureError:
+    """Integrate over each intercept of one factor by adaptive Gauss-Hermite quadrature."""
+
     def in_each_row(values: Floats) -> Floats:
         only_these = np.zeros(data.size)
         only_these[part] = values
@@ -273,21 +289,23 @@ def _factor_gaps(
     log_ratio = logsumexp(log_mass, axis=0)  # of each integral to Laplace's value for it
     mass = np.exp(log_mass - log_ratio)
 
-    mean_gap = (mass * delta).sum(axis=0) - lone_skew
-    square_gap = 2 * u * mean_gap + (mass * delta**2).sum(axis=0) - sd**2
-    # An intercept's rows share its gap in proportion to their weights.
-    by_eta = rows.weight * in_each_row(mean_gap / (weights * variance))
-    return Gaps(log_ratio.sum(), by_eta, square_gap.sum() / variance, lone_skew)
+    mean_error = (mass * delta).sum(axis=0) - lone_skew
+    square_error = 2 * u * mean_error + (mass * delta**2).sum(axis=0) - sd**2
+    # An intercept's rows share its error in proportion to their weights.
+    by_eta = rows.weight * in_each_row(mean_error / (weights * variance))
+    return QuadratureError(log_ratio.sum(), by_eta, square_error.sum() / variance, lone_skew)
 
 
-def gaps(data: Crossed, link: str, theta: Floats, omega: Floats) -> tuple[float, Floats, Floats]:
-    """What to add to Laplace's log-likelihood and to its gradient; and the lone skews."""
+def quadrature_error(
+    data: Crossed, link: str, theta: Floats, omega: Floats
+) -> tuple[float, Floats, Floats]:
+    """Return what to add to Laplace's log-likelihood and to its gradient, and the lone skews."""
     p, variances = data.p, np.exp(2 * omega)
     rows = LINKS[link](data.direction * data.predictor(theta))
-    of_a = _factor_gaps(data, link, theta, rows, data.a, variances[0])
-    of_b = _factor_gaps(data, link, theta, rows, data.b, variances[1])
+    of_a = _factor_error(data, link, theta, rows, data.a, variances[0])
+    of_b = _factor_error(data, link, theta, rows, data.b, variances[1])
 
-    # Each factor's gaps depend on the other's modes, which move with the parameters. That is
+    # Each factor's error depends on the other's modes, which move with the parameters. That is
     # allowed for just as the determinant is in Laplace's own gradient.
     by_u = np.append(data.totals(of_b.by_eta)[data.a], data.totals(of_a.by_eta)[data.b])
     shift = Information(data.blocks(rows.weight, covariates=False), variances).solve(by_u)
@@ -298,19 +316,23 @@ def gaps(data: Crossed, link: str, theta: Floats, omega: Floats) -> tuple[float,
     return of_a.loglik + of_b.loglik, np.append(by_beta, by_omega), lone_skew
 
 
-def correction(data: Crossed, link: str, peak: Peak) -> Floats:
-    """One Newton step in beta and omega, from Laplace's maximum towards the true one."""
-    _, gradient, lone_skew = gaps(data, link, peak.theta, peak.omega)
+def correction(data: Crossed, link: str, optimum: OptimizeResult) -> Floats:
+    """Return one Newton step in beta and omega, from Laplace's maximum towards the true one."""
+    _, gradient, lone_skew = quadrature_error(data, link, optimum.theta, optimum.omega)
     # Laplace's mean squares leave out the skew's square. Quadrature restores the lone skew's, but
     # not that of the skew which an intercept borrows from the other factor.
-    gradient[data.p :] += data.by_factor((peak.skew - lone_skew) ** 2) / np.exp(2 * peak.omega)
-    return np.nan_to_num(peak.covariance) @ gradient
+    gradient[data.p :] += data.by_factor((optimum.skew - lone_skew) ** 2) / np.exp(
+        2 * optimum.omega
+    )
+    return np.nan_to_num(optimum.covariance) @ gradient
 
 
 class CorrectedLaplace(Laplace):
-    """Laplace's method with the gaps added. It is slower, and serves only to guide the sampler."""
+    """Laplace's method plus its quadrature error. It is slower, and only guides the sampler."""
 
     def evaluate(self, params: Floats) -> Approximation:
         plain = super().evaluate(params)
-        value, gradient, _ = gaps(self.data, self.link, plain.theta, params[self.data.p :])
+        value, gradient, _ = quadrature_error(
+            self.data, self.link, plain.theta, params[self.data.p :]
+        )
         return plain._replace(loglik=plain.loglik + value, gradient=plain.gradient + gradient)

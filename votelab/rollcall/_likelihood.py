@@ -1,25 +1,40 @@
-"""One row's log-likelihood and its derivatives, as functions of t = d eta.
+"""The likelihood, prior and posterior, set out in the chapter "Who defects? A crossed probit".
 
-The direction d is 1 for a defection and otherwise -1. See the chapter on Laplace's method.
+Row i, of member m on vote v, is a defection with chance F(eta_i), where F is the normal (probit) or
+logistic (logit) distribution function, and
+
+    eta_i = x_i' beta + a_m + b_v,     a_m ~ N(0, sigma_a^2),     b_v ~ N(0, sigma_b^2).
+
+With the direction d = 1 for a defection and -1 otherwise, the row's log-likelihood is log F(t), for
+t = d eta. The samplers add a normal prior for beta, and a scaled inverse chi-squared prior for each
+variance. ``plain_loglik`` is the formula as it stands, and ``Posterior.loglik`` is its fast form.
 """
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, expit, log_expit, log_ndtr
 
-from votelab._core.arrays import Floats
+from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError, check_positive
-from votelab._core.notes import some
-from votelab.rollcall._data import Crossed, Observations
+from votelab.rollcall._data import Crossed
+
+
+def plain_loglik(
+    y: Floats, x: Floats, m: Ints, v: Ints, beta: Floats, a: Floats, b: Floats
+) -> float:
+    """Return the probit's log-likelihood given the intercepts, for rows' members m and votes v."""
+    eta = x @ beta + a[m] + b[v]
+    return float(log_ndtr((2 * y - 1) * eta).sum())
 
 
 class Derivatives(NamedTuple):
+    """Each row's log-likelihood, log F(t), and its derivatives by t."""
+
     loglik: Floats
     slope: Floats  # lambda; times d, it is the row's residual r
     weight: Floats  # w, which is minus the second derivative
@@ -27,6 +42,7 @@ class Derivatives(NamedTuple):
 
 
 def probit(t: Floats) -> Derivatives:
+    """Return log Phi(t) and its derivatives."""
     t = np.minimum(t, 30)  # beyond this, all four are zero to every digit that matters
     slope = np.sqrt(2 / np.pi) / erfcx(t * -np.sqrt(0.5))  # phi(t) / Phi(t), without overflow
     weight = slope * (slope + t)
@@ -35,6 +51,7 @@ def probit(t: Floats) -> Derivatives:
 
 
 def logit(t: Floats) -> Derivatives:
+    """Return the log of the logistic function, and its derivatives."""
     slope = expit(-t)
     weight = slope * (1 - slope)
     return Derivatives(log_expit(t), slope, weight, weight * (2 * slope - 1))
@@ -43,32 +60,28 @@ def logit(t: Floats) -> Derivatives:
 LINKS: dict[str, Callable[[Floats], Derivatives]] = {"probit": probit, "logit": logit}
 
 
-BINS_PER_UNIT, _REACH = 1024, 16
-_MIDDLES = (np.arange(2 * _REACH * BINS_PER_UNIT) + 0.5) / BINS_PER_UNIT - _REACH
+# A table of log Phi and its derivatives, in narrow bins, is far faster than computing them.
+_BINS_PER_UNIT, _REACH = 1024, 16
+_MIDDLES = (np.arange(2 * _REACH * _BINS_PER_UNIT) + 0.5) / _BINS_PER_UNIT - _REACH
 _, _SLOPES, _WEIGHTS, _WEIGHT_SLOPES = probit(_MIDDLES)
 # Taylor's cubic about each middle, highest power first, for distances that are measured in bins.
 _TERMS = (log_ndtr(_MIDDLES), _SLOPES, -_WEIGHTS / 2, -_WEIGHT_SLOPES / 6)
-_CUBIC = [_TERMS[power] / BINS_PER_UNIT**power for power in (3, 2, 1, 0)]
+_CUBIC = [_TERMS[power] / _BINS_PER_UNIT**power for power in (3, 2, 1, 0)]
 
 #: The residual r = d lambda(d eta) in each bin of eta: for loyal rows, and then for defections.
-RESIDUALS = np.concatenate([-_SLOPES[::-1], _SLOPES])
-
-
-def bin_of_zero(direction: Floats) -> Floats:
-    """Where eta = 0 lies in ``RESIDUALS``, for each row."""
-    return (2 + direction) * _REACH * BINS_PER_UNIT
+_RESIDUALS = np.concatenate([-_SLOPES[::-1], _SLOPES])
 
 
 def log_phi(t: Floats) -> Floats:
-    """log Phi(t), by Taylor's cubic about the middle of t's bin. Its error is that of rounding."""
+    """Return log Phi(t), exact to rounding, by Taylor's cubic about the middle of t's bin."""
     if not -_REACH < t.min() <= t.max() < _REACH:
         return log_ndtr(t)
-    distance = t * BINS_PER_UNIT
+    distance = t * _BINS_PER_UNIT
     whole = np.floor(distance)
     distance -= whole
     distance -= 0.5
     bins = whole.astype(np.intp)
-    bins += _REACH * BINS_PER_UNIT
+    bins += _REACH * _BINS_PER_UNIT
     value = _CUBIC[0].take(bins, mode="clip")
     for terms in _CUBIC[1:]:  # Horner's rule, in place, since new arrays would cost as much again
         value *= distance
@@ -80,6 +93,8 @@ DEFAULT_VARIANCE = 1e6
 
 
 class PriorArrays(NamedTuple):
+    """The prior of beta, N(mean, precision^-1), and those of the two variances."""
+
     mean: Floats
     precision: Floats
     nu: Floats  # for a, then for b
@@ -121,53 +136,58 @@ class Prior:
             check_positive(name, getattr(self, name))
 
     def _arrays(self, names: list[str], data: Crossed) -> PriorArrays:
-        def spread(given: ArrayLike | Mapping[str, float], default: float) -> Floats:
-            if isinstance(given, Mapping | pd.Series):
-                if unknown := [name for name in dict(given) if name not in names]:
-                    raise InputError(
-                        f"The prior names {unknown}, but the coefficients are {names}."
-                    )
-                given = [given.get(name, default) for name in names]
-            values = np.asarray(given)
-            values = values.astype(float) if values.dtype.kind in "iuf" else np.array(np.nan)
-            if (
-                values.shape not in [(len(names),) * k for k in range(3 if default else 2)]
-                or not np.isfinite(values).all()
-            ):
-                raise InputError(f"The prior needs finite values, one for each of {names}.")
-            return values if values.ndim else np.full(len(names), values)
-
-        variance = spread(self.variance, DEFAULT_VARIANCE)
+        """Lay the prior out for the coefficients ``names``, and the factors of ``data``."""
+        mean = _for_each(names, self.mean, default=0, max_ndim=1)
+        variance = _for_each(names, self.variance, default=DEFAULT_VARIANCE, max_ndim=2)
         variance = variance if variance.ndim == 2 else np.diag(variance)
         if not np.allclose(variance, variance.T) or np.linalg.eigvalsh(variance).min() <= 0:
             raise InputError("The prior's variance must be above zero, or positive definite.")
         nu = np.array([getattr(self, f"{factor}_nu") for factor in data.factors])
         scale = nu * [getattr(self, f"{factor}_s2") for factor in data.factors]
-        return PriorArrays(spread(self.mean, 0), np.linalg.inv(variance).astype(float), nu, scale)
+        return PriorArrays(mean, np.linalg.inv(variance).astype(float), nu, scale)
+
+
+def _for_each(names: list[str], given: Any, default: float, max_ndim: int) -> Floats:
+    """Expand a number or a dict to one value for each name. An array must have that shape."""
+    if isinstance(given, Mapping | pd.Series):
+        if unknown := [name for name in dict(given) if name not in names]:
+            raise InputError(f"The prior names {unknown}, but the coefficients are {names}.")
+        given = [given.get(name, default) for name in names]
+    values = np.asarray(given)
+    fits = values.ndim <= max_ndim and set(values.shape) <= {len(names)}
+    if not fits or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise InputError(f"The prior needs finite values, one for each of {names}.")
+    return values.astype(float) if values.ndim else np.full(len(names), float(values))
 
 
 class Posterior:
+    """The probit's log posterior, log f, in theta = (beta, a, b) and omega = log sigma."""
+
     def __init__(self, data: Crossed, prior: PriorArrays) -> None:
-        self._data, self._prior, self._bin_of_zero = data, prior, bin_of_zero(data.direction)
+        self._data, self._prior = data, prior
+        # Where eta = 0 lies in _RESIDUALS, for each row.
+        self._bin_of_zero = (2 + data.direction) * _REACH * _BINS_PER_UNIT
 
     def loglik(self, theta: Floats) -> float:
+        """Return the sum over the rows of log Phi(d eta)."""
         direction, batches = self._data.direction, self._data.predictors(theta)
         return float(sum(log_phi(direction[rows] * eta).sum() for rows, eta in batches))
 
     def _residuals(self, theta: Floats) -> Iterator[Floats]:
-        for rows, bins in self._data.predictors(BINS_PER_UNIT * theta):
+        for rows, bins in self._data.predictors(_BINS_PER_UNIT * theta):
             bins += self._bin_of_zero[rows]
-            yield RESIDUALS.take(bins.astype(np.intp), mode="clip")
+            yield _RESIDUALS.take(bins.astype(np.intp), mode="clip")
 
     def log_prior(self, theta: Floats, omega: Floats) -> float:
+        """Return the log density of beta, the intercepts and omega, apart from a constant."""
         data, prior = self._data, self._prior
-        gap, u = theta[: data.p] - prior.mean, theta[data.p :]
+        deviation, u = theta[: data.p] - prior.mean, theta[data.p :]
         squares = (data.by_factor(u * u) + prior.scale) * np.exp(-2 * omega)
-        value = -(gap @ prior.precision @ gap + squares.sum()) / 2
+        value = -(deviation @ prior.precision @ deviation + squares.sum()) / 2
         return float(value - (prior.nu + data.sizes) @ omega)
 
     def gradient(self, theta: Floats, omega: Floats) -> tuple[Floats, Floats]:
-        """By theta and by omega. Each residual is only that of its bin's middle.
+        """Return the gradient by theta and by omega. A residual is that of its bin's middle.
 
         That is allowed: a trajectory may follow any fixed force, if log f itself then judges it.
         """
@@ -181,52 +201,32 @@ class Posterior:
         return by_theta, by_omega
 
 
-_NO_MOVE = 1e-3  # in a row's predictor
+NO_MOVE = 1e-3  # in a row's predictor
 
 
-def pooled(seen: Observations, link: str, refuse_separation: bool) -> tuple[Floats, list[str]]:
-    """Newton's method. Under separation its steps never shrink.
+class Pooled(NamedTuple):
+    """What a fit of the coefficients alone shows."""
 
-    Return the coefficients, or zeros and the names of those that are infinite.
+    beta: Floats  # starting values
+    infinite: list[str]  # the coefficients that have no finite estimate
+    separation: str  # why, or empty if all are finite
+
+
+def pooled_fit(data: Crossed, link: str) -> tuple[Floats, Floats]:
+    """Fit the coefficients alone, with no random intercepts, by Newton's method.
+
+    Return them with the last step, which is zero if they converged. Under separation the steps
+    never shrink, and the last one points along the coefficients that are infinite.
     """
-    data, p = seen.data, seen.data.p
-    if np.ptp(seen.y) == 0:
-        if not refuse_separation:
-            return np.zeros(p), seen.names
-        raise InputError(
-            f"{seen.outcome!r} is always {seen.y[0]:.0f}, so there is nothing to explain."
-        )
+    p = data.p
     theta, step = np.zeros((2, data.size))
     for _ in range(40):
         rows = LINKS[link](data.direction * data.predictor(theta))
         gradient = data.totals(data.direction * rows.slope)[:p]
         step[:p] = np.linalg.solve(data.blocks(rows.weight).xx, gradient)
         theta += step
-        moves = np.abs(data.predictor(step))
-        if moves.max() < _NO_MOVE:
-            return theta[:p], []
+        if np.abs(data.predictor(step)).max() < NO_MOVE:
+            return theta[:p], np.zeros(data.size)
         if gradient @ step[:p] < 1e-7:
             break
-    reach = np.abs(seen.named(step[:p])) * np.abs(seen.design.matrix).max(axis=0)
-    infinite = [name for name, far in zip(seen.names, reach > _NO_MOVE / p, strict=True) if far]
-    if refuse_separation:
-        raise InputError(_separation(seen, infinite, data.order[moves >= _NO_MOVE]))
-    return np.zeros(p), infinite
-
-
-def _separation(seen: Observations, infinite: list[str], rows: np.ndarray) -> str:
-    """It shows a row, since the cause may be a reference category, which has no coefficient."""
-    sheet, first = seen.sheet, rows.min()
-    terms = " ".join(infinite)
-    involved = [
-        name
-        for name in seen.design.variables
-        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", terms)
-    ]
-    values = "".join(f", {name} = {sheet.column(name).iloc[first]}" for name in involved[:5])
-    return (
-        f"Separation: {some(infinite)} would be infinite. The covariates predict the outcome "
-        f"perfectly in {len(rows):,} rows, such as this: row {sheet.labels_of([first])[0]}"
-        f"{values}. Sample with a prior variance of at most 100 for every coefficient, or remove "
-        "the covariate that does so, with all its dummies."
-    )
+    return np.zeros(p), step

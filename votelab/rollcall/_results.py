@@ -1,4 +1,7 @@
-"""What every roll-call fit offers."""
+"""What a roll-call fit offers, whether it comes from Laplace's method or from a sampler.
+
+Each kind supplies draws of the parameters, from which the shared methods make their intervals.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -12,39 +15,34 @@ from scipy.special import ndtr, ndtri
 
 from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import (
+    ConvergenceWarning,
+    DataWarning,
     InputError,
     check_choice,
     check_probability,
     check_switch,
     check_whole,
 )
-from votelab._core.results import Estimate, Summary
+from votelab._core.notes import Notes
+from votelab._core.results import Estimate, Summary, significant
 from votelab._io.sheet import NewRows
-from votelab.rollcall._data import Observations
+from votelab.rollcall._data import FACTORS, VARIANCES, Observations
 from votelab.rollcall._defections import Defections
-from votelab.rollcall._laplace import Information, Laplace, Peak, correction
-from votelab.rollcall._likelihood import Prior, probit
-from votelab.rollcall._predictions import MOST_DRAWS, Draws, Rows
+from votelab.rollcall._laplace import Information, Laplace, OptimizeResult, correction
+from votelab.rollcall._likelihood import Pooled, Prior, probit
+from votelab.rollcall._predictions import Draws, Rows
 from votelab.rollcall._sampling import (
     DIAGNOSTICS,
+    MAX_R_HAT,
+    MIN_ESS,
     Chains,
     Schedule,
     diagnose,
     import_arviz,
-    led_by_prior,
-    unconverged,
+    prior_dominates,
 )
 
-FACTORS = ("member", "vote")
-VARIANCES = [f"variance[{factor}]" for factor in FACTORS]
-
-
-def summarise(draws: Floats, index: Sequence | pd.Index, alpha: float) -> pd.DataFrame:
-    check_probability("alpha", alpha)
-    ordered = np.sort(draws, axis=0)  # quantiles are found several times faster in sorted draws
-    lower, upper = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
-    columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1)}
-    return pd.DataFrame({**columns, "lower": lower, "upper": upper}, index, dtype=float)
+_MOST_DRAWS = 1000  # behind a prediction
 
 
 def _check_average(average: object) -> None:
@@ -73,28 +71,43 @@ class RollcallFit(Estimate):
         Whether the chains passed their diagnostics, or Laplace's method found its maximum.
     """
 
-    _observations: Observations
-    method: str
-    link: str
-    variances: pd.Series
+    def __init__(
+        self, observations: Observations, method: str, link: str, variances: Floats
+    ) -> None:
+        self._observations, self._names = observations, observations.design.names
+        self.method, self.link = method, link
+        self.variances = pd.Series(variances, FACTORS)
+        self._notes = Notes()
+        self._notes.extend(observations.notes)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, each a member's choice on one vote."""
+        return len(self._observations.y)
 
     @abstractmethod
     def _parameters(self) -> tuple[Floats, Floats]:
-        """Draws of the coefficients, and of the member and vote variances."""
+        """Return draws of the coefficients, and of the member and vote variances."""
 
     @abstractmethod
     def _draws(self, conditional: bool) -> Draws:
-        """A fixed set of draws for predictions, with the intercepts if they are needed."""
+        """Return a fixed set of draws for predictions, with the intercepts if they are needed."""
 
     @abstractmethod
     def _thetas(self, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Draws of the coefficients with all the intercepts."""
+        """Yield draws of the coefficients with all the intercepts."""
 
     @abstractmethod
-    def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame: ...
+    def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
+        """Return the estimates and intervals of one factor's intercepts."""
 
-    def _summarise(self, draws: Floats, index: Sequence | pd.Index, alpha: float) -> pd.DataFrame:
-        return summarise(draws, index, alpha)
+    def _summarise(self, draws: Floats, index: Sequence | None, alpha: float) -> pd.DataFrame:
+        """Return the mean, standard deviation and central interval of each column of draws."""
+        check_probability("alpha", alpha)
+        ordered = np.sort(draws, axis=0)  # quantiles are found several times faster in sorted draws
+        lower, upper = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
+        columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1)}
+        return pd.DataFrame({**columns, "lower": lower, "upper": upper}, index, dtype=float)
 
     def intercepts(self, factor: str, alpha: float = 0.05) -> pd.DataFrame:
         """Return each member's or each vote's intercept, with its interval.
@@ -115,10 +128,10 @@ class RollcallFit(Estimate):
         """
         check_choice("factor", factor, FACTORS)
         check_probability("alpha", alpha)
-        data = self._observations
-        table = self._intercepts(data.part(factor), alpha).set_axis(data.levels[factor])
-        rows = np.bincount(data.codes[factor])
-        return table.assign(rows=rows, rate=np.bincount(data.codes[factor], data.y) / rows)
+        observations, codes = self._observations, self._observations.codes[factor]
+        table = self._intercepts(observations.part(factor), alpha)
+        rows, defections = np.bincount(codes), np.bincount(codes, observations.y)
+        return table.set_axis(observations.levels[factor]).assign(rows=rows, rate=defections / rows)
 
     def variance_shares(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the shares of unexplained latent variance due to members, votes and the rest.
@@ -138,9 +151,8 @@ class RollcallFit(Estimate):
         variances = self._parameters()[1]
         rest = np.full(len(variances), 1 if self.link == "probit" else np.pi**2 / 3)
         parts = np.column_stack([variances, rest])
-        return self._summarise(
-            parts / parts.sum(axis=1, keepdims=True), [*FACTORS, "residual"], alpha
-        )
+        shares = parts / parts.sum(axis=1, keepdims=True)
+        return self._summarise(shares, [*FACTORS, "residual"], alpha)
 
     def predict(
         self,
@@ -149,6 +161,7 @@ class RollcallFit(Estimate):
         alpha: float = 0.05,
         *,
         conditional: bool = False,
+        encoding: str | None = None,
     ) -> pd.DataFrame:
         """Return the chance of defecting, with an interval, for each row.
 
@@ -166,6 +179,8 @@ class RollcallFit(Estimate):
             Use the intercept of each row's member and vote. Either is unknown if its column is
             absent or its cell empty; or, with a warning, if the fit has not seen it. A fit to
             the result of :func:`defections` also knows the columns' names in the original table.
+        encoding
+            A text file's encoding, if it is neither UTF-8 nor marked.
 
         Returns
         -------
@@ -175,14 +190,19 @@ class RollcallFit(Estimate):
         """
         _check_average(average)
         check_switch("conditional", conditional)
-        check_probability("alpha", alpha)
-        rows = Rows(self._observations, new, conditional)
+        rows = Rows(self._observations, new, encoding, conditional)
         batches = rows.chances(self._draws(conditional), self.link, average)
-        tables = [self._summarise(chances.T, range(len(chances)), alpha) for _, chances in batches]
-        return pd.concat(tables).iloc[rows.kind].set_axis(rows.index)
+        tables = [self._summarise(chances.T, None, alpha) for _, chances in batches]
+        return pd.concat(tables).iloc[rows.inverse].set_axis(rows.index)
 
     def effect(
-        self, before: NewRows, after: NewRows, average: bool = True, alpha: float = 0.05
+        self,
+        before: NewRows,
+        after: NewRows,
+        average: bool = True,
+        alpha: float = 0.05,
+        *,
+        encoding: str | None = None,
     ) -> pd.Series:
         """Return the first difference in the chance of defecting, averaged over the rows.
 
@@ -197,6 +217,8 @@ class RollcallFit(Estimate):
             is used.
         alpha
             The interval covers ``1 - alpha``.
+        encoding
+            A text file's encoding, if it is neither UTF-8 nor marked.
 
         Returns
         -------
@@ -205,7 +227,7 @@ class RollcallFit(Estimate):
             before. 0.01 is one percentage point.
         """
         _check_average(average)
-        old, new = Rows(self._observations, before), Rows(self._observations, after)
+        old, new = (Rows(self._observations, rows, encoding) for rows in (before, after))
         if len(old.index) != len(new.index):
             raise InputError(
                 f"before has {len(old.index)} rows and after {len(new.index)}. Match them."
@@ -240,16 +262,20 @@ class RollcallFit(Estimate):
         each = (probit(data.direction * data.predictor(theta)).slope for theta in thetas)
         residuals = np.empty(data.n_rows)
         residuals[data.order] = data.direction * sum(each) / draws
-        return pd.Series(residuals, self._observations.sheet.frame.index, name="residual")
+        return pd.Series(residuals, self._observations.index, name="residual")
+
+    def _counts(self) -> dict[str, int]:
+        members, votes = map(len, self._observations.levels.values())
+        return {"N": self.nobs, "Members": members, "Votes": votes}
+
+    def _statistics(self) -> dict[str, float]:
+        variances = dict(zip(VARIANCES, self.variances, strict=True))
+        return {**variances, **self._counts(), "Log-likelihood": self.loglik}
 
     def _facts(self) -> dict[str, str]:
-        data = self._observations
-        return {
-            "Rows": f"{len(data.y):,}",
-            "Members": f"{len(data.levels['member']):,}",
-            "Votes": f"{len(data.levels['vote']):,}",
-            "Converged": "yes" if self.converged else "no",
-        }
+        rows, members, votes = (f"{count:,}" for count in self._counts().values())
+        converged = "yes" if self.converged else "no"
+        return {"Rows": rows, "Members": members, "Votes": votes, "Converged": converged}
 
 
 class LaplaceFit(RollcallFit):
@@ -267,40 +293,46 @@ class LaplaceFit(RollcallFit):
     """
 
     def __init__(
-        self, observations: Observations, link: str, peak: Peak, rng: np.random.Generator
+        self,
+        observations: Observations,
+        link: str,
+        optimum: OptimizeResult,
+        rng: np.random.Generator,
     ) -> None:
-        self._observations, self._peak, self._p = observations, peak, observations.data.p
-        self.method, self.link = "laplace", link
-        self.loglik, self.converged = float(peak.loglik), peak.converged
-        self.variances = pd.Series(observations.by_name(np.exp(2 * peak.omega)), FACTORS)
+        super().__init__(
+            observations, "laplace", link, observations.by_name(np.exp(2 * optimum.omega))
+        )
+        self._optimum, self._p = optimum, observations.data.p
+        self.loglik, self.converged = float(optimum.loglik), optimum.converged
         self._noise = rng.standard_normal((499, self._p + 2))
         self._seed = int(rng.integers(2**32))
-        error, p = -correction(observations.data, link, peak), self._p
+        error, p = -correction(observations.data, link, optimum), self._p
         of_beta = observations.named(error[:p]) / self.bse.to_numpy()
-        omega_variances = np.diag(peak.covariance)[p:]
+        omega_variances = np.diag(optimum.covariance)[p:]
         of_omega = error[p:] / np.sqrt(np.where(omega_variances > 0, omega_variances, np.nan))
-        self.approximation_error = pd.Series(
-            [*of_beta, *observations.by_name(of_omega)], [*observations.names, *VARIANCES]
-        )
+        errors = [*of_beta, *observations.by_name(of_omega)]
+        self.approximation_error = pd.Series(errors, [*self._names, *VARIANCES])
+        self._note_convergence()
 
     @property
     def params(self) -> pd.Series:
         """The coefficients."""
-        return pd.Series(
-            self._observations.named(self._peak.theta[: self._p]), self._observations.names
-        )
+        return pd.Series(self._observations.named(self._optimum.theta[: self._p]), self._names)
 
     @property
-    def bse(self) -> pd.Series:
-        """The coefficients' standard errors."""
-        basis = self._observations.basis
-        variances = np.diag(basis @ self._peak.covariance[: self._p, : self._p] @ basis.T)
-        return pd.Series(
-            np.sqrt(np.where(variances > 0, variances, np.nan)), self._observations.names
-        )
+    def _covariance(self) -> Floats:
+        basis = self._observations.design.basis
+        covariance = basis @ self._optimum.covariance[: self._p, : self._p] @ basis.T
+        valid = np.diag(covariance) > 0
+        return np.where(np.outer(valid, valid), covariance, np.nan)
+
+    def _statistics(self) -> dict[str, float]:
+        k, deviance = self._p + len(FACTORS), -2 * self.loglik
+        criteria = {"AIC": deviance + 2 * k, "BIC": deviance + k * float(np.log(self.nobs))}
+        return super()._statistics() | criteria
 
     def _parameters(self) -> tuple[Floats, Floats]:
-        free, covariance = ~np.isnan(np.diag(self._peak.covariance)), self._peak.covariance
+        free, covariance = ~np.isnan(np.diag(self._optimum.covariance)), self._optimum.covariance
         try:
             root = np.linalg.cholesky(covariance[np.ix_(free, free)])
         except np.linalg.LinAlgError:
@@ -309,40 +341,45 @@ class LaplaceFit(RollcallFit):
         shifts = np.zeros_like(noise)
         shifts[:, free] = noise[:, free] @ root.T
         # Normal in the standard deviation: a small one's logarithm is far too uncertain.
-        variances = (np.exp(self._peak.omega) * (1 + shifts[:, self._p :])) ** 2
-        beta = self._observations.named(self._peak.theta[: self._p] + shifts[:, : self._p])
+        variances = (np.exp(self._optimum.omega) * (1 + shifts[:, self._p :])) ** 2
+        beta = self._observations.named(self._optimum.theta[: self._p] + shifts[:, : self._p])
         return beta, self._observations.by_name(variances)
 
     def _summarise(self, draws: Floats, index: Any, alpha: float) -> pd.DataFrame:
-        """The first draw is the estimate itself, which stands in for the mean."""
+        """Summarise draws whose first is the estimate itself, which stands in for the mean."""
         return super()._summarise(draws, index, alpha).assign(mean=draws[0])
 
-    def _convergence_notes(self) -> list[str]:
-        if not self.converged and self.variances.max() > 50:
-            return [
-                "The fit did not converge: members or votes alone predict almost every outcome. "
-                "Laplace's method fails on such data. Use the probit's sampler, method='mcmc'."
-            ]
+    def _note_convergence(self) -> None:
         errors = self.approximation_error
-        if self.converged and (errors.abs() > 1).any():
+        if not self.converged and self.variances.max() > 50:
+            self._notes.add(
+                "The fit did not converge: members or votes alone predict almost every outcome. "
+                "Laplace's method fails on such data. Use the probit's sampler, method='mcmc'.",
+                ConvergenceWarning,
+            )
+        elif self.converged and (errors.abs() > 1).any():
             # The variances lead the coefficients astray, so one of them is named if it can be.
             suspects = errors[VARIANCES] if (errors[VARIANCES].abs() > 1).any() else errors
             worst = suspects.abs().idxmax()
             side = "high" if errors[worst] > 0 else "low"
-            return [
+            link = ", with link='probit'" if self.link == "logit" else ""
+            self._notes.add(
                 f"Laplace's approximation is poor here: a check by quadrature puts {worst} too "
                 f"{side}, by over a standard error, and the other estimates may be wrong too. "
                 "That comes of rare events, or of few rows for each member or vote. Use the "
-                "sampler, method='mcmc'"
-                + (", with link='probit'." if self.link == "logit" else ".")
-            ]
-        return super()._convergence_notes()
+                f"sampler, method='mcmc'{link}.",
+                ConvergenceWarning,
+            )
+        else:
+            super()._note_convergence()
+        if self.converged and np.isnan(self._optimum.covariance).any():
+            self._notes.add("A variance is at or near zero, and the intervals treat it as known.")
 
     def _normal(self) -> tuple[Floats, Information]:
-        """The mean and information of theta's normal approximation, given the variances."""
-        peak = self._peak
-        mean = peak.theta + np.append(np.zeros(self._p), peak.skew)
-        return mean, Information(peak.blocks, np.exp(2 * peak.omega))
+        """Return the mean and information of theta's normal approximation, given the variances."""
+        optimum = self._optimum
+        mean = optimum.theta + np.append(np.zeros(self._p), optimum.skew)
+        return mean, Information(optimum.blocks, np.exp(2 * optimum.omega))
 
     def _thetas(self, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
         mean, information = self._normal()
@@ -356,7 +393,7 @@ class LaplaceFit(RollcallFit):
         beta, variances = self._parameters()
         if not conditional:
             return Draws(beta, variances)
-        seen, mode, (mean, information) = self._observations, self._peak.theta, self._normal()
+        mode, (mean, information) = self._optimum.theta, self._normal()
         rng = np.random.default_rng(self._seed)
         # A row has one b, and is summarised alone. So all the b's can share their own noise.
         noise = rng.standard_normal((information.n_head + 1, len(beta) - 1))
@@ -366,33 +403,34 @@ class LaplaceFit(RollcallFit):
             return np.column_stack([mode[places], mean[places, None] + deviations])
 
         def intercepts(factor: str, levels: Ints) -> Floats:
-            if factor == seen.data.factors[0]:
+            if factor == self._observations.data.factors[0]:
                 return around(self._p + levels, head[self._p + levels])
             b = for_b / np.sqrt(information.B[levels, None]) - information.G[levels] @ head
             return around(information.n_head + levels, b)
 
-        beta = seen.named(around(np.arange(self._p), head[: self._p]).T)
+        beta = self._observations.named(around(np.arange(self._p), head[: self._p]).T)
         return Draws(beta, variances, intercepts)
 
     def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
-        mode, sd = self._peak.theta[self._p :][part], np.sqrt(self._peak.intercept_variances[part])
-        margin = ndtri(1 - alpha / 2) * sd
-        return pd.DataFrame(
-            {"mean": mode, "sd": sd, "lower": mode - margin, "upper": mode + margin}
+        mode, sd = (
+            self._optimum.theta[self._p :][part],
+            np.sqrt(self._optimum.intercept_variances[part]),
         )
+        z = ndtri(1 - alpha / 2)
+        lower, upper = mode - z * sd, mode + z * sd
+        return pd.DataFrame({"mean": mode, "sd": sd, "lower": lower, "upper": upper})
 
     def summary(self) -> Summary:
         facts = {**self._facts(), "Log-likelihood": f"{self.loglik:,.1f}"}
-        facts |= {f"{name.title()} variance": f"{v:.3f}" for name, v in self.variances.items()}
-        notes = self._convergence_notes() + self._observations.notes
-        if self.converged and np.isnan(self._peak.covariance).any():
-            notes.append("A variance is at or near zero, and the intervals treat it as known.")
+        facts |= {f"{name.title()} variance": significant(v) for name, v in self.variances.items()}
         title = f"Crossed {self.link}, by Laplace's method"
-        return Summary(title, facts, {"Estimates": self._estimates()}, notes)
+        return self._summary(title, facts, {"Estimates": self._estimates()})
 
 
 class SampledFit(RollcallFit):
     """What :func:`fit` returns for ``method="mcmc"`` or ``"gibbs"``. Estimates are posterior means.
+
+    ``bse`` and ``cov_params()`` give the posterior's standard deviations and covariances.
 
     Attributes
     ----------
@@ -416,44 +454,51 @@ class SampledFit(RollcallFit):
         prior: Prior,
         schedule: Schedule,
         chains: Chains,
-        separating: Sequence[str] = (),
+        pooled: Pooled,
     ) -> None:
-        self._observations, self._schedule, self._chains = observations, schedule, chains
-        self.method, self.link, self.prior = method, "probit", prior
         variances = observations.by_name(chains.variances)
+        super().__init__(observations, method, "probit", variances.mean(axis=(0, 1)))
+        self.prior, self._schedule, self._chains, self._pooled = prior, schedule, chains, pooled
         self._values = np.concatenate([observations.named(chains.coefficients), variances], axis=-1)
-        names = [*observations.names, *VARIANCES]
+        names = [*self._names, *VARIANCES]
         self.draws = dict(zip(names, np.moveaxis(self._values, -1, 0), strict=True))
-        self.variances = pd.Series(variances.mean(axis=(0, 1)), FACTORS)
         self.latent = chains.latent if schedule.keep_latent else None
-        self.diagnostics = pd.DataFrame(np.nan, names, DIAGNOSTICS)
-        self._prior_notes: list[str] = []
-        self._failure = ""
+        self.diagnostics, self.converged = pd.DataFrame(np.nan, names, DIAGNOSTICS), False
         try:
-            self._prior_notes = self._weigh_prior(separating)
+            self._note_prior()
             self.diagnostics = diagnose(self.draws)
         except Exception as error:  # whatever went wrong, it must not cost a finished run
-            self._failure = f"{type(error).__name__}: {error}"
-        self.converged = not unconverged(self.diagnostics)
+            cause = f"{type(error).__name__}: {error}"
+            note = f"The draws were kept, but could not be checked for convergence ({cause})."
+            self._notes.add(note, ConvergenceWarning)
+        else:
+            mixed = self.diagnostics["r_hat"].le(MAX_R_HAT) & self.diagnostics["ess_bulk"].ge(
+                MIN_ESS
+            )
+            self.converged = bool(mixed.all())
+            if not self.converged:
+                other = ", or use method='mcmc'" if method == "gibbs" else ""
+                note = f"The chains have not converged for {list(mixed.index[~mixed])}."
+                self._notes.add(f"{note} Raise draws, thin or burn{other}.", ConvergenceWarning)
 
-    def _weigh_prior(self, separating: Sequence[str]) -> list[str]:
-        names = self._observations.names
-        arrays = self.prior._arrays(names, self._observations.data)
-        led = led_by_prior(self._parameters()[0], arrays.mean, arrays.precision)
-        notes = []
-        if found := [name for name in np.array(names)[led].tolist() if name not in separating]:
-            notes.append(
+    def _note_prior(self) -> None:
+        """Warn of the coefficients that the prior, and not the data, decides."""
+        prior = self.prior._arrays(self._names, self._observations.data)
+        dominated = np.array(self._names)[prior_dominates(self._parameters()[0], prior)].tolist()
+        infinite = self._pooled.infinite
+        if found := [name for name in dominated if name not in infinite]:
+            self._notes.add(
                 f"The prior outweighs the data for {found}, or pulls hard against them, and moves "
                 "any correlated coefficient too. Unless that is meant, centre and rescale the "
-                "covariates, or widen Prior(variance=)."
+                "covariates, or widen Prior(variance=).",
+                DataWarning,
             )
-        if separating:
-            notes.append(
-                f"The prior outweighs the data for {', '.join(map(repr, separating))}: alone or "
-                "with others, each predicts some outcomes perfectly, so only the prior keeps it "
-                "finite."
+        if infinite:
+            self._notes.add(
+                f"The prior outweighs the data for {', '.join(map(repr, infinite))}: alone or with "
+                "others, each predicts some outcomes perfectly, so only the prior keeps it finite.",
+                DataWarning,
             )
-        return notes
 
     def _parameters(self) -> tuple[Floats, Floats]:
         flat = self._values.reshape(-1, self._values.shape[-1])
@@ -462,12 +507,19 @@ class SampledFit(RollcallFit):
     @property
     def params(self) -> pd.Series:
         """The coefficients' posterior means."""
-        return pd.Series(self._parameters()[0].mean(axis=0), self._observations.names)
+        return pd.Series(self._parameters()[0].mean(axis=0), self._names)
 
     @property
-    def bse(self) -> pd.Series:
-        """Their posterior standard deviations."""
-        return pd.Series(self._parameters()[0].std(axis=0, ddof=1), self._observations.names)
+    def _covariance(self) -> Floats:
+        return np.atleast_2d(np.cov(self._parameters()[0], rowvar=False))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Not available: a posterior has no p-values, so this raises an AttributeError."""
+        raise AttributeError(
+            "A sampled fit has no pvalues. Use conf_int(), or the share of draws above zero, as in "
+            "(fit.draws[name] > 0).mean(). For Wald tests, fit with method='laplace'."
+        )
 
     @cached_property
     def loglik(self) -> float:  # type: ignore[override]
@@ -477,29 +529,27 @@ class SampledFit(RollcallFit):
         return Laplace(self._observations.data, "probit").evaluate(np.append(beta, omega)).loglik
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
-        table = summarise(self._parameters()[0], self._observations.names, 2 * ndtr(-z))
+        table = self._summarise(self._parameters()[0], self._names, 2 * ndtr(-z))
         return table["lower"], table["upper"]
 
     def _draws(self, conditional: bool) -> Draws:
         beta, variances = self._parameters()
-        some = slice(None, None, ceil(len(beta) / MOST_DRAWS))
-        u = self._chains.intercepts.reshape(len(beta), -1)[some]
+        thin = ceil(len(beta) / _MOST_DRAWS)
+        u = self._chains.intercepts.reshape(len(beta), -1)[::thin]
 
         def intercepts(factor: str, levels: Ints) -> Floats:
             return u[:, self._observations.part(factor)][:, levels].T
 
-        return Draws(beta[some], variances[some], intercepts)
+        return Draws(beta[::thin], variances[::thin], intercepts)
 
     def _thetas(self, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
-        shape = self._values.shape[:2]
-        for spot in zip(
-            *np.unravel_index(rng.integers(np.prod(shape), size=draws), shape), strict=True
-        ):
+        for k in rng.integers(self._schedule.chains * self._schedule.draws, size=draws):
+            spot = divmod(k, self._schedule.draws)  # a chain, and a draw in it
             yield np.append(self._chains.coefficients[spot], self._chains.intercepts[spot])
 
     def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
-        draws = np.vstack(self._chains.intercepts[..., part]).astype(float)  # type: ignore[call-overload]
-        return summarise(draws, range(draws.shape[1]), alpha)
+        draws = np.concatenate(self._chains.intercepts[..., part], dtype=float)
+        return self._summarise(draws, None, alpha)
 
     def to_arviz(self) -> Any:
         """Hand the draws to ArviZ, for its plots and diagnostics.
@@ -524,30 +574,12 @@ class SampledFit(RollcallFit):
         draws = {name.replace("/", "÷"): values for name, values in draws.items()}
         return arviz.from_dict({"posterior": draws | intercepts}, coords=coords, dims=dims)
 
-    def _convergence_notes(self) -> list[str]:
-        if self._failure:
-            return [
-                f"The draws were kept, but could not be checked for convergence ({self._failure})."
-            ]
-        if self.converged:
-            return []
-        other = ", or use method='mcmc'" if self.method == "gibbs" else ""
-        poor = unconverged(self.diagnostics)
-        return [f"The chains have not converged for {poor}. Raise draws, thin or burn{other}."]
-
     def summary(self) -> Summary:
-        table = summarise(np.hstack(self._parameters()), list(self.draws), 0.05).map(
-            "{:z.3f}".format
-        )
+        table = self._summarise(np.hstack(self._parameters()), list(self.draws), 0.05)
         table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
-        table["R-hat"] = self.diagnostics["r_hat"].map("{:.2f}".format)
-        table["effective"] = self.diagnostics["ess_bulk"].map("{:,.0f}".format)
-        facts = {
-            **self._facts(),
-            "Draws": f"{self._schedule.chains} chains of {self._schedule.draws:,}",
-        }
-        title = "Crossed probit, by " + (
-            "Gibbs sampling" if self.method == "gibbs" else "Hamiltonian sampling"
-        )
-        notes = self._convergence_notes() + self._prior_notes + self._observations.notes
-        return Summary(title, facts, {"Posterior": table}, notes)
+        table["R-hat"] = self.diagnostics["r_hat"]
+        table["effective"] = pd.to_numeric(self.diagnostics["ess_bulk"].round(), downcast="integer")
+        draws = {"Draws": f"{self._schedule.chains} chains of {self._schedule.draws:,}"}
+        sampler = "Gibbs" if self.method == "gibbs" else "Hamiltonian"
+        title = f"Crossed probit, by {sampler} sampling"
+        return self._summary(title, self._facts() | draws, {"Posterior": table})

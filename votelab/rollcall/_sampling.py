@@ -1,6 +1,5 @@
-"""Running a sampler's chains, in rounds, so that progress can be shown."""
+"""Running a sampler's chains, and judging them, as in the chapter "Has it converged?"."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -18,23 +17,25 @@ from votelab._core.errors import InputError, check_whole
 from votelab._core.parallel import progress_bar, run_all, single_threaded
 from votelab.rollcall._data import Crossed
 from votelab.rollcall._gibbs import Gibbs, State
-from votelab.rollcall._hmc import Hamiltonian
-from votelab.rollcall._laplace import CorrectedLaplace, Laplace, correction
 from votelab.rollcall._likelihood import DEFAULT_VARIANCE, PriorArrays
 
+DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
+MAX_R_HAT, MIN_ESS = 1.02, 200
 _MAX_STORED = 500_000_000
 _ROUNDS = 10
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """How long the chains run, and what they keep."""
+
     chains: int
     draws: int
     burn: int
     thin: int
     keep_latent: bool
 
-    def check(self, data: Crossed) -> None:
+    def validate(self, data: Crossed) -> None:
         for name, least in (("chains", 1), ("draws", 4), ("burn", 0), ("thin", 1)):
             check_whole(name, getattr(self, name), least)
         if self.chains * self.draws * (data.size + self.keep_latent * data.n_rows) > _MAX_STORED:
@@ -44,7 +45,7 @@ class Schedule:
 
 
 class Chains(NamedTuple):
-    """Chains by draws by parameters."""
+    """The draws that were kept, each as chains by draws by parameters."""
 
     coefficients: Floats
     variances: Floats
@@ -62,7 +63,7 @@ def _advance(
         for i in iterations:
             sampler.step(state, rng, tune=i < schedule.burn)
             if i >= schedule.burn and (i - schedule.burn + 1) % schedule.thin == 0:
-                latent = np.empty(data.n_rows * schedule.keep_latent, dtype=np.float32)
+                latent = np.empty(data.n_rows if schedule.keep_latent else 0, dtype=np.float32)
                 if schedule.keep_latent:  # its own stream, so that keeping it changes nothing else
                     errors = sampler.draw_errors(state.theta, rng.spawn(1)[0])
                     latent[data.order] = data.predictor(state.theta) + errors
@@ -74,6 +75,7 @@ def _advance(
 def run_chains(
     sampler: Gibbs, starts: list[State], schedule: Schedule, rng: np.random.Generator, n_jobs: int
 ) -> Chains:
+    """Run a chain from each start, in rounds so that progress can be shown."""
     chains = list(zip(starts, rng.spawn(len(starts)), strict=True))
     iterations = range(schedule.burn + schedule.draws * schedule.thin)
     length = ceil(len(iterations) / _ROUNDS)
@@ -88,32 +90,24 @@ def run_chains(
     return Chains(*(np.array([[draw[k] for draw in chain] for chain in kept]) for k in range(4)))
 
 
-DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
-_HIGHEST_R_HAT, _FEWEST_EFFECTIVE = 1.02, 200
-_CACHE_SETTINGS = ("XDG_CACHE_HOME", "HOME")
-
-
 def import_arviz() -> ModuleType:
-    """ArviZ is slow to import, so that waits until it is needed."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # version 0.23 announces its successor
+    """Import ArviZ, which is too slow to import before it is needed."""
+    # Version 0.23 announces its successor, and records the date of that in the user's cache.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         try:
             return import_module("arviz")
-        except OSError:  # it dates that notice in the user's cache, which may be read-only
-            saved = {name: os.environ[name] for name in _CACHE_SETTINGS if name in os.environ}
-            with tempfile.TemporaryDirectory() as folder:
-                # Its own imports of matplotlib would keep the folder, so they come first.
-                import_module("matplotlib.pyplot")
-                os.environ.update(dict.fromkeys(_CACHE_SETTINGS, folder))
-                try:
-                    return import_module("arviz")
-                finally:
-                    for name in _CACHE_SETTINGS:
-                        del os.environ[name]
-                    os.environ.update(saved)
+        except OSError:  # the cache is read-only, so ArviZ is given a folder for this one import
+            from unittest.mock import patch
+
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                return import_module("arviz")
 
 
 def diagnose(draws: Mapping[str, Floats]) -> pd.DataFrame:
+    """Compute each parameter's rank-normalised R-hat and effective sample sizes."""
     arviz, rows = import_arviz(), []
     for chains in draws.values():
         # R-hat needs two chains, so a single one is compared with itself, half against half.
@@ -126,28 +120,15 @@ def diagnose(draws: Mapping[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame(rows, list(draws), DIAGNOSTICS, dtype=float)
 
 
-def unconverged(diagnostics: pd.DataFrame) -> list[str]:
-    good = (diagnostics["r_hat"] <= _HIGHEST_R_HAT) & (diagnostics["ess_bulk"] >= _FEWEST_EFFECTIVE)
-    return list(diagnostics.index[~good])
+def prior_dominates(beta: Floats, prior: PriorArrays) -> np.ndarray:
+    """Mark the coefficients that the prior decides, by the two rules in "The Gibbs sampler".
 
-
-def led_by_prior(beta: Floats, mean: Floats, precision: Floats) -> np.ndarray:
-    """Which coefficients the prior decides, by the two rules in the chapter on the Gibbs sampler.
-
-    ``beta`` holds the draws, and ``mean`` and ``precision`` are the prior's.
+    ``beta`` holds the draws.
     """
     covariance = np.atleast_2d(np.cov(beta, rowvar=False))
-    variances, prior_variances = np.diag(covariance), np.diag(np.linalg.inv(precision))
+    variances, prior_variances = np.diag(covariance), np.diag(np.linalg.inv(prior.precision))
     outweighed = variances > prior_variances / 2  # the data did not even halve the variance
-    pull = covariance @ precision @ (beta.mean(axis=0) - mean) / np.sqrt(variances)
+    shift = covariance @ prior.precision @ (beta.mean(axis=0) - prior.mean) / np.sqrt(variances)
     # The default prior is meant to do nothing, so it is allowed less than one that was chosen.
     allowed = np.where(np.isclose(prior_variances, DEFAULT_VARIANCE), 0.5, 1)
-    return outweighed | (np.abs(pull) > allowed)
-
-
-def hamiltonian(data: Crossed, prior: PriorArrays, beta: Floats) -> Hamiltonian:
-    """Laplace's method guides the moves. Where it is poor, it is corrected first."""
-    peak = Laplace(data, "probit", prior).maximise(beta)
-    if np.abs(correction(data, "probit", peak)[data.p :]).max() > 0.2:  # a fifth of a sigma
-        peak = CorrectedLaplace(data, "probit", prior).maximise(beta, max_iter=20)
-    return Hamiltonian(data, prior, peak)
+    return outweighed | (np.abs(shift) > allowed)

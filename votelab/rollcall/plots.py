@@ -1,6 +1,8 @@
 """Plots of roll-call fits. Each returns its matplotlib axes or figure."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from votelab import style
-from votelab._core.errors import check_choice, check_type
+from votelab._core.errors import InputError, as_list, check_choice, check_type
 from votelab._core.plotting import axes_or_new, spread
 from votelab.rollcall._checks import PredictiveCheck
 from votelab.rollcall._results import RollcallFit, SampledFit
@@ -19,7 +21,9 @@ __all__ = ["caterpillar", "effects", "predictive_check", "traces"]
 _BLUE, _RED = style.COLOURS[:2]
 
 
-def traces(fit: SampledFit, names: Sequence[str] | None = None) -> Figure:
+def traces(
+    fit: SampledFit, names: Sequence[str] | None = None, *, axes: Sequence[Axes] | None = None
+) -> Figure:
     """Draw each chain's draws in order, one panel a parameter.
 
     Parameters
@@ -28,6 +32,8 @@ def traces(fit: SampledFit, names: Sequence[str] | None = None) -> Figure:
         The result of :func:`~votelab.rollcall.fit`, by "mcmc" or "gibbs".
     names
         The parameters, named as in ``fit.draws``. By default, all of them.
+    axes
+        The axes to draw on, one for each parameter. By default, a new figure.
 
     Returns
     -------
@@ -47,20 +53,22 @@ def traces(fit: SampledFit, names: Sequence[str] | None = None) -> Figure:
     [2, 2]
     """
     check_type(fit, SampledFit, "a sampled fit, not one by Laplace's method")
-    names = [names] if isinstance(names, str) else list(names or fit.draws)
+    names = as_list(names) or list(fit.draws)
     for name in names:
         check_choice("Each name", name, fit.draws)
     with style.context():
-        size = (7, 0.6 + 1.25 * len(names))
-        figure, panels = plt.subplots(len(names), figsize=size, sharex=True, squeeze=False)
-        for ax, name in zip(panels[:, 0], names, strict=True):
+        if axes is None:
+            figure, axes = plt.subplots(
+                len(names), figsize=(7, 0.6 + 1.25 * len(names)), sharex=True
+            )
+            figure.supylabel("Value", fontsize="medium")
+        for ax, name in zip(_panels(axes, len(names)), names, strict=False):
             ax.plot(fit.draws[name].T, lw=0.6, alpha=0.8)
             r_hat, effective, _ = fit.diagnostics.loc[name]
             title = f"{name}: R-hat {r_hat:.2f}, {effective:,.0f} effective draws"
             ax.set_title(style.literal(title), loc="left")
         ax.set_xlabel("Draw")
-        figure.supylabel("Value", fontsize="medium")
-    return figure
+    return ax.figure
 
 
 def caterpillar(
@@ -158,13 +166,15 @@ def effects(differences: Mapping[str, pd.Series], *, ax: Axes | None = None) -> 
     return ax
 
 
-def predictive_check(check: PredictiveCheck) -> Figure:
+def predictive_check(check: PredictiveCheck, *, axes: Sequence[Axes] | None = None) -> Figure:
     """Draw each feature's simulated values, with a line at the observed one.
 
     Parameters
     ----------
     check
         The result of :func:`votelab.rollcall.predictive_check`.
+    axes
+        The axes to draw on, one for each feature. By default, a new figure with a legend.
 
     Returns
     -------
@@ -185,13 +195,23 @@ def predictive_check(check: PredictiveCheck) -> Figure:
     (4, 'defection rate')
     """
     check_type(check, PredictiveCheck, "the result of rollcall.predictive_check()")
-    columns = 2 if len(check.observed) == 4 else 3
+    count, new = len(check.observed), axes is None
     with style.context():
-        figure = plt.figure(figsize=(7, 3.8))
-        for k, (name, values) in enumerate(check.replicated.items(), start=1):
-            ax = figure.add_subplot(2, columns, k, xlabel=name, yticks=[])
-            ax.hist(values, 15, color=_BLUE, alpha=0.6, label="Simulated")
+        if axes is None:
+            figure = plt.figure(figsize=(7, 3.8))
+            axes = [figure.add_subplot(2, ceil(count / 2), k + 1) for k in range(count)]
+        for ax, name in zip(_panels(axes, count), check.replicated, strict=False):
+            ax.set(xlabel=name, yticks=[])
+            ax.hist(check.replicated[name], 15, color=_BLUE, alpha=0.6, label="Simulated")
             ax.axvline(check.observed[name], color=_RED, lw=2, label="Observed")
             ax.locator_params(axis="x", nbins=3)
-        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+        if new:
+            figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return ax.figure
+
+
+def _panels(axes: Any, count: int) -> np.ndarray:
+    """Return one axes, a list or a grid of them as a flat array, which must have enough."""
+    if np.size(axes) < count:
+        raise InputError(f"axes must hold {count} axes, one for each panel; got {np.size(axes)}.")
+    return np.ravel(axes)
