@@ -2,12 +2,13 @@
 
 import io
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from votelab import DataWarning, datasets, thresholds
+from votelab import DataWarning, InputError, datasets, thresholds
 
 HEAD = "party,votes,seats\n"
 ROWS = (
@@ -100,4 +101,46 @@ def test_tables_drawn_from_the_model_seldom_have_an_unusual_row():
         table = system.simulate(100 * rng.dirichlet(np.ones(9)), 150, 1 + seed % 4, seed)
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             alarms += len(thresholds.fit(table, percent="percent").unusual) > 0
-    assert alarms <= 7
+    assert alarms <= 1
+
+
+def clean_table(rng, rule):
+    """Simulate one to five elections of 4 to 10 parties, half of them in round thousands."""
+    parties, size = rng.integers(4, 11), int(rng.choice([10, 20, 50, 150, 600]))
+    usual, unit, law = rng.dirichlet(np.ones(parties)), rng.choice([1, 1000]), rng.choice([0, 3, 5])
+    system = thresholds.System(rng.uniform(-1, 6), rng.uniform(0.2, 1.5), rng.uniform(1, 1.4))
+    elections = []
+    for year in range(rng.integers(1, 6)):
+        votes = unit * np.ceil(100_000 * usual * rng.lognormal(0, 0.3, parties) / unit)
+        percent = 100 * votes / votes.sum()
+        if rule == "model":
+            seats = system.simulate(percent, size, seed=rng)["seats"]
+        else:
+            seats = thresholds.allocate(votes, size, rule, law)
+        elections.append(pd.DataFrame({"election": year, "percent": percent, "seats": seats}))
+    return pd.concat(elections, ignore_index=True)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::votelab.DataWarning")
+@pytest.mark.parametrize(("rule", "limit"), [("dhondt", 0), ("sainte-lague", 0), ("model", 0.01)])
+def test_under_one_clean_table_in_a_hundred_has_an_unusual_row(rule, limit):
+    rng, alarms = np.random.default_rng(0), []
+    while len(alarms) < 600:
+        with suppress(InputError):  # a tie for the last seat, or a single winner
+            result = thresholds.fit(clean_table(rng, rule), percent="percent")
+            alarms.append(len(result.unusual) > 0)
+    assert np.mean(alarms) <= limit
+
+
+def test_luck_in_a_small_chamber_is_no_exemption():
+    table = pd.DataFrame({"percent": [45, 30, 9, 8, 5, 3] * 3, "election": np.repeat([1, 2, 3], 6)})
+    table["seats"] = [6, 3, 0, 0, 1, 0, 5, 4, 0, 0, 0, 1, 6, 4, 0, 0, 0, 0]
+    assert thresholds.fit(table, percent="percent").unusual.empty
+
+
+def test_a_tiny_winner_in_a_small_chamber_is_named():
+    percent, seats = [50, 44, 4, 2, 0.3, 56, 36, 5, 3, 0.3], [26, 22, 2, 0, 1, 31, 19, 0, 0, 1]
+    table = pd.DataFrame({"percent": percent, "seats": seats, "election": np.repeat([1, 2], 5)})
+    with pytest.warns(DataWarning, match="holds the threshold down"):
+        assert thresholds.fit(table, percent="percent").unusual["row"].to_list() == [4, 9]

@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -39,3 +40,14 @@ def test_a_simulated_p_value_never_shows_as_zero(beyond, text):
     assert text in plots.null_distribution(test).lines[0].get_label()
     assert text in repr(test)
     assert "0.000" not in repr(test)
+
+
+def test_plots_of_several_panels_draw_on_the_users_axes(table, fit):
+    systems = thresholds.fit_many(table.assign(system="a"), percent="percent")
+    figure, (upper, lower) = plt.subplots(2, 3)
+    assert plots.trace(fit, axes=upper) is figure
+    assert plots.estimates(systems, axes=list(lower[:2])) is figure
+    assert upper[2].get_title() == "Log posterior"
+    assert [ax.get_yticklabels()[0].get_text() for ax in lower[:2]] == ["a", "a"]
+    with pytest.raises(InputError, match="axes must hold 3"):
+        plots.trace(fit, axes=upper[0])

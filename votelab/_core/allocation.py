@@ -76,6 +76,7 @@ def allocate(
 
 
 def party_votes(votes: Percentages, argument: str) -> tuple[pd.Index, Floats]:
+    """Validate one election's votes, and return its parties and their votes."""
     if getattr(votes, "ndim", 1) > 1:
         raise InputError(f"{argument} must be one election's votes: a Series, a dict or a list.")
     given = pd.Series(votes)
@@ -88,7 +89,7 @@ def party_votes(votes: Percentages, argument: str) -> tuple[pd.Index, Floats]:
 
 
 def _divisors(votes: Floats, seats: int, step: int) -> tuple[Ints, Floats, Floats]:
-    """The seats, and each party's claims to its last seat and to one more."""
+    """Return the seats, and each party's claims to its last seat and to one more."""
     won, last = np.zeros(len(votes), dtype=int), np.full(len(votes), np.inf)
     claims = votes.copy()
     for _ in range(seats):
@@ -100,7 +101,10 @@ def _divisors(votes: Floats, seats: int, step: int) -> tuple[Ints, Floats, Float
 
 
 def _largest_remainders(votes: Floats, seats: int) -> tuple[Ints, Floats, Floats]:
-    """The same three things. Only remainders count as claims, since whole quotas cannot tie."""
+    """Return the seats, and each party's claims to its last seat and to one more.
+
+    Only remainders count as claims, since whole quotas cannot tie.
+    """
     quotas = seats * votes / votes.sum()
     won = np.floor(quotas).astype(int)
     remainders = np.round(quotas - won, 9)  # so that equal remainders compare as equal

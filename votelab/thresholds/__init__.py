@@ -1,6 +1,15 @@
 """Votes to seats: national thresholds, and the disproportionality above them.
 
-To read the estimator, take ``_model``, ``_likelihood``, ``_optimise`` and ``_fit``, in that order.
+To read Kalandrakis and Rueda's estimator, take these four modules in order:
+
+- ``_model``: the latent threshold, and multinomial seats above it.
+- ``_likelihood``: the likelihood and the prior, with their derivatives.
+- ``_optimise``: MAP-EM, and Newton's method, which maximises the posterior directly.
+- ``_fit``: the public functions that run them.
+
+``_data`` holds the arrays, and ``_results`` the estimates and their standard errors. A fit is
+then examined by ``_tests`` (the parametric bootstrap), ``_posterior`` (the whole posterior, on a
+grid), ``_influence`` (case deletion) and ``plots``.
 """
 
 from votelab._core.allocation import allocate

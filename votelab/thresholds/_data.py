@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,59 +15,63 @@ from votelab._io.files import TableSource
 from votelab._io.seats import Election, read_institutions
 from votelab._io.sheet import Sheet
 
+_BY_PARTY = {"parties": object, "rows": object, "percent": float, "seats": int}
+
 
 @dataclass(frozen=True)
 class Elections:
-    """Elections by parties, largest party first, padded on the right with zeros."""
+    """The votes and seats of one system.
+
+    The arrays are elections by parties: largest party first, and padded on the right with zeros.
+    """
 
     names: list[Any]
-    parties: list[list[Any]]
-    rows: list[list[Any]]  # each party's label in the user's table
+    parties: np.ndarray
+    rows: np.ndarray  # each party's label in the user's table
     percent: Floats
     seats: Ints
     ceiling: Floats  # the vote of the "others" where they won seats (Appendix K), else infinite
-    notes: list[str]
+    notes: Notes
 
     @property
     def totals(self) -> Ints:
         """The seats that the modelled parties share in each election."""
         return self.seats.sum(axis=-1)
 
-    def take(self, rows: Sequence[int]) -> "Elections":
+    def take(self, positions: list[int]) -> "Elections":
         """Return the elections at these positions."""
-        return replace(
-            self,
-            names=[self.names[t] for t in rows],
-            parties=[self.parties[t] for t in rows],
-            rows=[self.rows[t] for t in rows],
-            percent=self.percent[rows],
-            seats=self.seats[rows],
-            ceiling=self.ceiling[rows],
-        )
+        arrays = {name: getattr(self, name)[positions] for name in (*_BY_PARTY, "ceiling")}
+        return replace(self, names=[self.names[t] for t in positions], **arrays)
+
+    def without(self, mask: np.ndarray) -> "Elections":
+        """Return the elections without some parties. A stack of masks gives a stack of results."""
+        order = np.argsort(mask, axis=-1, kind="stable")  # the deleted parties join the padding
+        kept: dict[str, Any] = {}
+        for name in _BY_PARTY:
+            kept[name] = np.take_along_axis(np.where(mask, 0, getattr(self, name)), order, axis=-1)
+        return replace(self, **kept)
 
     def position(self, name: object) -> int:
         if name not in self.names:
             raise InputError(f"There is no election {name!r}. The elections are {self.names}.")
         return self.names.index(name)
 
-    def long(self, **values: np.ndarray) -> pd.DataFrame:
+    def to_frame(self, **values: np.ndarray) -> pd.DataFrame:
         """Return one row a party and election, with its percentage and any further arrays."""
         listed = self.percent > 0
-        return pd.DataFrame(
-            {
-                "election": [self.names[t] for t in np.nonzero(listed)[0]],
-                "party": [party for parties in self.parties for party in parties],
-                "percent": self.percent[listed],
-                **{name: array[listed] for name, array in values.items()},
-            }
-        )
+        names = [self.names[t] for t in np.nonzero(listed)[0]]
+        columns = {"election": names, "party": self.parties[listed].tolist()}
+        for name, array in {"percent": self.percent, **values}.items():
+            columns[name] = array[listed]
+        return pd.DataFrame(columns)
 
-    def check_identified(self) -> None:
+    def check_identified(self, place: str = "") -> None:
+        """Raise unless the seats say something about beta. ``place`` starts the message."""
         winners = np.where(self.seats > 0, self.percent, np.nan)
         if not (np.nanmax(winners, axis=1) > np.nanmin(winners, axis=1)).any():
             raise InputError(
-                f"beta cannot be estimated from the elections {self.names}: in none of them did "
-                "two parties of different sizes win seats. Add more elections."
+                f"{place}beta cannot be estimated from the elections {self.names}: in none of them "
+                "did two parties of different sizes win seats. Add more elections."
             )
 
 
@@ -74,18 +79,14 @@ def arrange(results: list[Election], notes: Notes) -> Elections:
     """Copy the elections that were read into arrays of one width."""
     lengths = np.array([len(election.parties) for election in results])
     filled = np.arange(lengths.max()) < lengths[:, None]
-    percent, seats = np.zeros(filled.shape), np.zeros(filled.shape, dtype=np.int64)
-    percent[filled] = np.concatenate([election.percent for election in results])
-    seats[filled] = np.concatenate([election.seats for election in results])
-    return Elections(
-        [election.name for election in results],
-        [election.parties for election in results],
-        [election.rows for election in results],
-        percent,
-        seats,
-        np.array([election.ceiling for election in results]),
-        list(notes),
-    )
+    arrays: dict[str, np.ndarray] = {}
+    for name, dtype in _BY_PARTY.items():
+        values = chain.from_iterable(getattr(election, name) for election in results)
+        arrays[name] = np.zeros(filled.shape, dtype)
+        arrays[name][filled] = np.fromiter(values, dtype)
+    ceiling = np.array([election.ceiling for election in results])
+    names = [election.name for election in results]
+    return Elections(names, **arrays, ceiling=ceiling, notes=notes)
 
 
 def split_systems(
@@ -144,12 +145,11 @@ def split_systems(
     for t in range(1, len(sheet)):
         average = values[first : t + 1].mean(axis=0)
         low, high = np.minimum(average, values[t]), np.maximum(average, values[t])
-        moved = {
-            "coarse": False,
-            "default": (high > (1 + cutoff + 1e-12) * low).any(),
-            "finest": (values[t] != values[t - 1]).any(),
-        }
-        if reformed[t] or moved[rule]:
+        if rule == "finest":
+            moved = (values[t] != values[t - 1]).any()
+        else:
+            moved = rule == "default" and (high > (1 + cutoff + 1e-12) * low).any()
+        if reformed[t] or moved:
             first = t
         systems.append(systems[-1] + (first == t))
     return pd.Series(systems, pd.Index(names, name=election), name="system")

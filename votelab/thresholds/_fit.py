@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import InputError, check_whole
-from votelab._core.notes import Notes
+from votelab._core.errors import check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab._io.files import TableSource
 from votelab._io.seats import Columns, read_systems
@@ -108,10 +107,8 @@ def fit(
     elections = arrange(*systems[1])
     prior = Prior() if prior is None else prior
     result = ThresholdFit(elections, prior, maximise(elections, prior, method, starts, max_iter))
-    result._warn_unless_converged()
-    for note in result._unusual_notes():
-        Notes().warn(note)
-    return result
+    result._note_influence()
+    return result._warn()
 
 
 def fit_many(
@@ -194,24 +191,15 @@ def fit_many(
     )
     systems, provenance = read_systems(sheet, columns)
     prepared = {name: arrange(*system) for name, system in systems.items()}
-    for name in prepared:
-        try:
-            prepared[name].check_identified()
-        except InputError as error:
-            raise InputError(f"System {name!r}: {error}") from None
+    for name, elections in prepared.items():
+        elections.check_identified(f"System {name!r}: ")
     prior = Prior() if prior is None else prior
     seeds = generator(seed).spawn(len(prepared))
     tasks = [(e, prior, draws, rng) for e, rng in zip(prepared.values(), seeds, strict=True)]
     with progress_bar(len(tasks), "Fitting systems") as bar:
-        fits, table = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
-    index = pd.Index(list(prepared), name="system")
-    result = Systems(
-        dict(zip(prepared, fits, strict=True)), pd.DataFrame(table, index), list(provenance)
-    )
-    result._warn_unless_converged()
-    for note in result._unusual_notes():
-        Notes().warn(note)
-    return result
+        fits, rows = zip(*run_all(_fit_one, tasks, n_jobs, bar), strict=True)
+    table = pd.DataFrame(rows, pd.Index(list(prepared), name="system"))
+    return Systems(dict(zip(prepared, fits, strict=True)), table, provenance)._warn()
 
 
 def _fit_one(
@@ -219,7 +207,7 @@ def _fit_one(
 ) -> tuple[ThresholdFit, dict[str, float]]:
     """Return one system's fit, and its row of the table."""
     fit = ThresholdFit(elections, prior, maximise(elections, prior))
-    fit._unusual_notes()  # the search runs here, in the worker
+    fit._note_influence()
     row: dict[str, float] = {"n_elections": len(fit.elections)}
     for name in ("threshold", "threshold_sd", "beta"):
         row[name], row[f"{name}_se"] = fit.params[name], fit.bse[name]

@@ -1,13 +1,13 @@
-"""Influential and outlying rows: those that alone move the threshold far, or that defy the fit.
+"""Influential and outlying rows: those that alone hold the threshold down, or that defy the fit.
 
-Each candidate row is deleted, and the rest are fitted again. Its log likelihood ratio is how much
-better the table is explained when that row has a parameter of its own, which fits its seats
-exactly. The ratio is corrected for overdispersion. Only a few rows can have a large one, so only
-those are refitted. The chapter "Fit your own data" shows both kinds of row.
+This is case deletion. Each candidate row is deleted, and the rest are fitted again. Its log
+likelihood ratio is how much better the table is explained when that row has a parameter of its
+own, which fits its seats exactly. The ratio is corrected for overdispersion. Only a few rows can
+have a large one, so only those are refitted. None of this changes the estimates.
+
+The chapter "Fit your own data" shows both kinds of row.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,14 @@ from votelab.thresholds._likelihood import Prior, SufficientStatistics, evaluate
 from votelab.thresholds._model import edges, expected_seats, expected_shares, threshold_moments
 from votelab.thresholds._optimise import modes, newton
 
-# Limits on the likelihood ratio times the number of rows that could have had it. A party with no
-# seat that outpolls a winner has only one way to be extreme, so it needs less.
-_OUTLIER, _SEATLESS_OUTLIER = 0.005, 0.02
-_INFLUENTIAL, _LEAST_RISE = 0.05, 1.0  # a limit on the ratio, and on the threshold's move in points
+# Limits on the likelihood ratio, times the number of rows or elections that could have had it.
+_OUTLIER = 0.005
+_SEATLESS_OUTLIER = 0.02  # a party with no seat has only one way to be extreme
+_INFLUENTIAL = 0.05
+_LEAST_RISE = 1.0  # of the threshold, in points
+_LEAST_QUOTAS, _FAR_SMALLER = 2, 5  # the seats that a loser's vote is worth; a ratio of votes
 _TIE = 2.0  # two deletions whose log ratios are this close cannot be told apart
-_MOST_FOUND, _SHORTLIST = 5, 3
+_MOST_ROUNDS, _SHORTLIST = 5, 3
 _MANY_CELLS, _MOST_CELLS = 5_000, 500_000
 _IMPROBABLE, _LOWERS = "improbable", "lowers the threshold"
 
@@ -36,63 +38,61 @@ class _Deletion(NamedTuple):
     log_ratio: float
     mask: np.ndarray
     params: Floats  # fitted without these rows
-    reason: str
+    reason: str  # empty for a seatless row that is only a rival explanation
 
 
-def unusual_rows(elections: Elections, prior: Prior, mode: Floats) -> pd.DataFrame:
-    """Return the unusual rows. One can hide another, so each is set aside before the next."""
-    found: list[tuple] = []
-    aside, params = np.zeros(elections.percent.shape, dtype=bool), mode
-    for _ in range(_MOST_FOUND):
-        rest, order = _without(elections, aside)
-        masks = _candidates(rest, order, params)
-        chosen = _choose(rest, _deletions(rest, masks, prior, params)) if masks else []
-        for _, mask, params, reason in chosen:
-            expected = expected_seats(rest, params[None])[0]
-            threshold = threshold_moments(*params[:2])[0]
-            for t, j in np.argwhere(mask):
-                i = order[t, j]
-                aside[t, i] = True
-                names = elections.names[t], elections.parties[t][i], elections.rows[t][i]
-                numbers = rest.percent[t, j], rest.seats[t, j], expected[t, j], threshold
-                found.append((*names, *numbers, reason))
-        if len(chosen) != 1:
+def influential_rows(elections: Elections, prior: Prior, params: Floats) -> pd.DataFrame:
+    """Return the rows to question. One can hide another, so each is deleted before the next."""
+    found = []
+    for _ in range(_MOST_ROUNDS):
+        deletion = _choose(elections, _deletions(elections, prior, params))
+        if deletion is None:
             break
+        _, mask, params, reason = deletion
+        expected = expected_seats(elections, params[None])[0]
+        threshold = threshold_moments(*params[:2])[0]
+        for t, i in np.argwhere(mask):
+            names = elections.names[t], elections.parties[t, i], elections.rows[t, i]
+            numbers = elections.percent[t, i], elections.seats[t, i], expected[t, i], threshold
+            found.append((*names, *numbers, reason))
+        elections = elections.without(mask)
     columns = ["election", "party", "row", "percent", "seats", "expected", "threshold_without"]
     return pd.DataFrame(found, columns=[*columns, "reason"])
 
 
-def _candidates(rest: Elections, order: np.ndarray, params: Floats) -> list[np.ndarray]:
+def _candidates(elections: Elections, params: Floats) -> list[np.ndarray]:
     """Return masks of the worst-fitting rows, and of winners that a seatless party outpolled."""
-    percent, seats = rest.percent, rest.seats
-    spare = (percent > 0) & ((percent > 0).sum(axis=1, keepdims=True) > 2)
-    misfit = np.where(spare, _half_deviances(rest, params), 0)
-    threshold = threshold_moments(params[0], params[1])[0]
-    largest_loser = np.where(seats == 0, percent, 0).max(axis=1, keepdims=True)
-    low = spare & (seats > 0) & (percent < largest_loser) & (largest_loser > threshold)
+    percent, seats = elections.percent, elections.seats
+    deletable = (percent > 0) & ((percent > 0).sum(axis=1, keepdims=True) > 2)
+    misfit = np.where(deletable, _half_deviances(elections, params), 0)
     worst = [k for k in np.argsort(-misfit, axis=None)[:_SHORTLIST] if misfit.flat[k] > 3]
-    by_size = np.argsort(np.where(low, percent, np.inf), axis=None)
-    lowest = [k for k in by_size[:_SHORTLIST] if low.flat[k]]
+
+    loser = np.where(seats == 0, percent, 0).max(axis=1, keepdims=True)
+    low = deletable & (seats > 0) & (percent < loser)
+    low &= loser > threshold_moments(*params[:2])[0]
+    # In a small chamber, luck alone often gives a seat to the smaller of two similar parties.
+    quotas = elections.totals[:, None] * loser / 100
+    low &= (low & ((quotas >= _LEAST_QUOTAS) | (percent < loser / _FAR_SMALLER))).any()
+    lowest = np.flatnonzero(low)[np.argsort(percent[low])[:_SHORTLIST]]
+
     cells = np.arange(percent.size).reshape(percent.shape)
     masks = [cells == k for k in dict.fromkeys([*worst, *lowest])]
     # A party that the law exempts is so in every election, and may not be the only one.
-    of_party: dict[object, list[int]] = {}
-    for t, j in np.argwhere(low):
-        of_party.setdefault(rest.parties[t][order[t, j]], []).append(cells[t, j])
-    groups = [own for own in of_party.values() if len(own) > 1 and set(own) & set(lowest)]
-    if 1 < len(of_party) <= _SHORTLIST:
-        groups.append(cells[low].tolist())
-    masks += [np.isin(cells, own) for own in groups]
-    masks = [mask for mask in masks if ((percent > 0) & ~mask).any(axis=1).all()]
+    groups = [low & (elections.parties == party) for party in elections.parties.flat[lowest]]
+    if len(set(elections.parties[low])) <= _SHORTLIST:
+        groups.append(low)
+    for group in groups:
+        if group.any() and not any((group == mask).all() for mask in masks):
+            masks.append(group)
     return masks[: max(1, _MOST_CELLS // percent.size)]
 
 
-def _deletions(
-    elections: Elections, masks: list[np.ndarray], prior: Prior, params: Floats
-) -> Iterator[_Deletion]:
-    """Refit without the rows of each mask, and yield the deletions that matter."""
-    variants = _without(elections, np.array(masks))[0]
-    stats = SufficientStatistics.of(variants, variants.seats)
+def _deletions(elections: Elections, prior: Prior, params: Floats) -> list[_Deletion]:
+    """Refit without each candidate. Return the deletions with some evidence, strongest first."""
+    masks = _candidates(elections, params)
+    if not masks:
+        return []
+    stats = SufficientStatistics.of(elections.without(np.array(masks)))
     if elections.percent.size > _MANY_CELLS:  # one row cannot make another mode, so start here
         fits = newton(stats, np.tile(params, (len(masks), 1)), prior, 100).params
     else:
@@ -100,44 +100,37 @@ def _deletions(
     gains = evaluate(stats, fits, prior).value
     gains -= evaluate(SufficientStatistics.of(elections), params[None], prior).value[0]
     before, n_rows = threshold_moments(*params[:2])[0], (elections.percent > 0).sum()
-    for k, (mask, fit) in enumerate(zip(masks, fits, strict=True)):
-        others = replace(variants, percent=variants.percent[k], seats=variants.seats[k])
-        log_ratio = gains[k] + _saturated(elections)[mask].sum()
-        ratio = np.exp(-max(log_ratio, 0) / _dispersion(others, fit))
-        log_ratio -= _TIE * (mask.sum() - 1)  # a penalty for deleting several rows
-        rise, won = threshold_moments(*fit[:2])[0] - before, elections.seats[mask].all()
-        below = elections.percent[mask].min() < before + rise
-        if won and below and rise > max(_LEAST_RISE, before / 2) and ratio < _INFLUENTIAL:
-            yield _Deletion(log_ratio, mask, fit, _LOWERS)
+    deletions = []
+    for mask, fit, gain in zip(masks, fits, gains, strict=True):
+        log_ratio = gain + _saturated(elections)[mask].sum()
+        ratio = np.exp(-max(log_ratio, 0) / _dispersion(elections.without(mask), fit))
+        after, won = threshold_moments(*fit[:2])[0], elections.seats[mask].all()
+        rises = after > max(before + _LEAST_RISE, 1.5 * before, elections.percent[mask].min())
+        reason = ""
+        if won and rises and len(elections.names) * ratio < _INFLUENTIAL:
+            reason = _LOWERS
         elif mask.sum() == 1 and n_rows * ratio < (_OUTLIER if won else _SEATLESS_OUTLIER):
-            yield _Deletion(log_ratio, mask, fit, _IMPROBABLE)
-        elif not won and ratio < _INFLUENTIAL:  # not enough alone, but a rival explanation
-            yield _Deletion(log_ratio, mask, fit, "")
+            reason = _IMPROBABLE
+        if reason or (not won and ratio < _INFLUENTIAL):
+            # Deleting more rows always gains, so each further one pays a penalty.
+            deletions.append(_Deletion(log_ratio - _TIE * (mask.sum() - 1), mask, fit, reason))
+    return sorted(deletions, key=lambda deletion: -deletion.log_ratio)
 
 
-def _choose(elections: Elections, deletions: Iterator[_Deletion]) -> list[_Deletion]:
-    """Return the deletion that explains most, if any does.
+def _choose(elections: Elections, deletions: list[_Deletion]) -> _Deletion | None:
+    """Return the deletion that explains most, if any has a reason.
 
-    If a seatless party outpolls a winner, the fault may lie with either. Unless the winner is far
-    smaller, the seatless row is the likelier. If it is, name both.
+    If a seatless party outpolls a winner, the fault may lie with either. Where they explain about
+    as much, the seatless row is the likelier, unless the winner is far smaller.
     """
-    ranked = sorted(deletions, key=lambda d: -d.log_ratio)
-    close = [d for d in ranked if d.log_ratio > ranked[0].log_ratio - _TIE]
+    close = [d for d in deletions if d.log_ratio > deletions[0].log_ratio - _TIE]
     loser = next((d for d in close if not elections.seats[d.mask].any()), None)
     winner = next((d for d in close if d.reason == _LOWERS), None)
     if loser is None or winner is None:
-        return [d for d in ranked if d.reason][:1]
+        return next((d for d in deletions if d.reason), None)
     if elections.percent[winner.mask].max() < elections.percent[loser.mask].max() / 2:
-        return [winner, loser] if loser.reason else [winner]
-    return [loser._replace(reason=_IMPROBABLE)]
-
-
-def _without(elections: Elections, masks: np.ndarray) -> tuple[Elections, np.ndarray]:
-    """Return the votes and seats that remain, largest first; and where each came from."""
-    percent, seats = np.where(masks, 0, elections.percent), np.where(masks, 0, elections.seats)
-    order = np.argsort(-percent, axis=-1, kind="stable")
-    percent, seats = (np.take_along_axis(x, order, axis=-1) for x in (percent, seats))
-    return replace(elections, percent=percent, seats=seats), order
+        return winner
+    return loser._replace(reason=_IMPROBABLE)
 
 
 def _log_binomial(elections: Elections, share: Floats) -> Floats:
@@ -153,7 +146,10 @@ def _saturated(elections: Elections) -> Floats:
 
 
 def _half_deviances(elections: Elections, params: Floats) -> Floats:
-    """Return each row's log ratio with no refit. It fails to pass, or has about binomial seats."""
+    """Return each row's log likelihood ratio, without refitting.
+
+    A party either fails to pass the threshold, or has about binomial seats.
+    """
     theta, sigma, _ = params
     passes = ndtr((edges(elections.percent)[:, :-1] - theta) / sigma).clip(1e-300)
     share = expected_shares(elections.percent, params[None])[0] / passes
@@ -163,15 +159,17 @@ def _half_deviances(elections: Elections, params: Floats) -> Floats:
 
 
 def _dispersion(elections: Elections, params: Floats) -> float:
-    """Return the mean deviance, or 1. Where many rows miss, as in Britain, no one is unusual."""
+    """Return the mean deviance, or 1. Where many rows miss, as in Britain, none stands out."""
     counted = (expected_seats(elections, params[None])[0] >= 1) | (elections.seats > 0)
     deviances = np.sort(2 * _half_deviances(elections, params)[counted])
     # The worst row is left out, since it may be the next to be set aside.
     return max(1.0, deviances[:-1].mean()) if len(deviances) > 1 else 1.0
 
 
-def unusual_notes(table: pd.DataFrame, threshold: float) -> list[str]:
+def influence_notes(table: pd.DataFrame, threshold: float) -> list[str]:
     """Return one note a party: what is odd, what it does, and how to set it aside."""
+    if table.empty:
+        return []
     of_party: dict[tuple, list[dict]] = {}
     for row in table.to_dict("records"):
         of_party.setdefault((row["party"], row["reason"]), []).append(row)

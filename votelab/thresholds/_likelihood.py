@@ -102,7 +102,8 @@ class SufficientStatistics:
     @classmethod
     def of(cls, elections: Elections, seats: Ints | None = None) -> Self:
         """Summarise the elections' own seats, or each allocation in ``seats``."""
-        seats = elections.seats[None] if seats is None else seats
+        if seats is None:
+            seats = elections.seats.reshape(-1, *elections.seats.shape[-2:])
         totals, cuts = elections.totals, edges(elections.percent)
         bound = np.where(seats > 0, cuts[..., :-1], np.inf).min(axis=-1)
         bound = np.minimum(bound, elections.ceiling)

@@ -6,7 +6,8 @@ with probabilities q_i = v_i^beta / sum_j v_j^beta.
 
 Parties are sorted, largest first, so the threshold matters only through the interval between two
 neighbouring votes in which it falls. A row of ``params`` is (theta, sigma, beta). Arrays run over
-such rows, then elections, and then parties or intervals.
+such rows, then elections, and then parties or intervals. ``percent`` holds the votes, and is padded
+with zeros where an election has fewer parties; ``totals`` holds each election's S.
 
 The chapters "From votes to seats" and "The latent threshold and MAP-EM" derive the model. It is
 Kalandrakis and Rueda's equations 1, 2 and 5, and their Appendix D.
@@ -96,6 +97,12 @@ def threshold_moments(theta: Any, sigma: Any) -> tuple[Any, Any]:
     # This form of the variance does not cancel when z is large.
     variance = above + z * z * above * below + z * density * (below - above) - density**2
     return theta * above + sigma * density, sigma * np.sqrt(np.maximum(variance, 0))
+
+
+def reported(theta: Any, sigma: Any, beta: Any) -> dict[str, Any]:
+    """Return the five quantities that a fit reports, for one point or for arrays of them."""
+    mean, sd = threshold_moments(theta, sigma)
+    return {"threshold": mean, "threshold_sd": sd, "beta": beta, "theta": theta, "sigma": sigma}
 
 
 def threshold_jacobian(theta: float, sigma: float) -> Floats:

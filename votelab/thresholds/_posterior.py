@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainccinv, gammaincinv, logsumexp
 
-from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import check_whole
+from votelab._core.parallel import progress_bar, run_all
 from votelab.thresholds import _model
+from votelab.thresholds._data import Elections
 from votelab.thresholds._likelihood import SufficientStatistics, log_prior, seat_terms
 from votelab.thresholds._results import ThresholdFit
 from votelab.thresholds._tests import (
@@ -56,12 +58,12 @@ def sample_posterior(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> pd.Dat
     1.20
     """
     theta, sigma, beta = _sample(fit, draws, generator(seed)).T
-    mean, sd = _model.threshold_moments(theta, sigma)
-    columns = {"threshold": mean, "threshold_sd": sd, "beta": beta, "theta": theta, "sigma": sigma}
-    return pd.DataFrame(columns)[fit.params.index]
+    return pd.DataFrame(_model.reported(theta, sigma, beta))[fit.params.index]
 
 
-def predictive_pvalue(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> float:
+def predictive_pvalue(
+    fit: AnyFit, draws: int = 10_000, seed: Seed = 0, *, n_jobs: int = 1
+) -> float:
     """Return the posterior predictive p-value of the Pearson statistic.
 
     Parameters
@@ -72,6 +74,8 @@ def predictive_pvalue(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> float
         How many posterior draws to take. Each simulates the seats of every election once.
     seed
         An integer or a NumPy generator, for the draws. ``None`` gives new ones each time.
+    n_jobs
+        Parallel workers, or -1 for all cores. The result does not depend on it.
 
     Returns
     -------
@@ -89,12 +93,17 @@ def predictive_pvalue(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> float
     """
     check_fit(fit)
     rng, data = generator(seed), fit._elections
-    sample, exceeded = _sample(fit, draws, rng), np.int64(0)
-    for params in np.split(sample, np.cumsum(batches(draws, data.seats.size))[:-1]):
-        seats = _model.draw_seats(data.percent, data.totals, params, rng)
-        expected = _model.expected_seats(data, params)
-        exceeded += np.sum(reaches(pearson(seats, expected), pearson(data.seats, expected)))
-    return float(exceeded / draws)
+    parts = np.split(_sample(fit, draws, rng), np.cumsum(batches(draws, data.seats.size))[:-1])
+    # The seats are drawn here, in order, so that the workers use no random numbers.
+    tasks = ((data, p, _model.draw_seats(data.percent, data.totals, p, rng)) for p in parts)
+    with progress_bar(len(parts), "Simulating") as bar:
+        return sum(run_all(_count_exceeding, tasks, n_jobs, bar)) / draws
+
+
+def _count_exceeding(elections: Elections, params: Floats, simulated: Ints) -> int:
+    """Count the draws whose simulated seats fit at least as badly as the real seats do."""
+    expected = _model.expected_seats(elections, params)
+    return int(reaches(pearson(simulated, expected), pearson(elections.seats, expected)).sum())
 
 
 def information_criteria(fit: ThresholdFit, periods: Periods | None = None) -> pd.DataFrame:
@@ -158,7 +167,7 @@ def _cuts(centre: float, scale: float, low: float, high: float, cells: int) -> F
 
 
 def _grid(fit: AnyFit) -> tuple[list[Floats], Floats, Floats]:
-    """Boundaries in theta, log sigma and beta; and each cell's probability and log-likelihood."""
+    """Return the cuts in theta, log sigma and beta; each cell's probability; and its loglik."""
     check_fit(fit)
     fit._check_maximum()
     stats, mode, error = SufficientStatistics.of(fit._elections), fit.system, fit.bse
@@ -199,6 +208,7 @@ def _grid(fit: AnyFit) -> tuple[list[Floats], Floats, Floats]:
 
 
 def _sample(fit: AnyFit, draws: int, rng: np.random.Generator) -> Floats:
+    """Draw rows of (theta, sigma, beta): a cell by its probability, and a point within it."""
     check_whole("draws", draws, 1)
     cuts, mass, _ = _grid(fit)
     cells = np.unravel_index(rng.choice(mass.size, draws, p=mass.ravel()), mass.shape)

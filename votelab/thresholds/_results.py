@@ -4,8 +4,7 @@ Standard errors come from the inverse of the negative Hessian at the mode, and t
 carries them to the expected threshold. The chapter "How sure is the estimate?" derives both.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,24 +13,28 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from votelab._core.arrays import Floats, Seed, generator
-from votelab._core.errors import InputError, check_probability
-from votelab._core.notes import some
-from votelab._core.results import Estimate, Summarised, Summary
+from votelab._core.errors import ConvergenceWarning, DataWarning, InputError, check_probability
+from votelab._core.notes import Notes, some
+from votelab._core.results import Estimate, Summarised, Summary, significant
 from votelab.thresholds import _model
 from votelab.thresholds._data import Elections
-from votelab.thresholds._influence import unusual_notes, unusual_rows
+from votelab.thresholds._influence import influence_notes, influential_rows
 from votelab.thresholds._likelihood import Prior, SufficientStatistics, evaluate, seat_terms
 from votelab.thresholds._model import Percentages, System
 from votelab.thresholds._optimise import OptimizeResult, modes, restricted_beta
-
-_NAMES = ["threshold", "threshold_sd", "beta", "theta", "sigma"]
 
 
 class _SeatsFit(Estimate):
     """What the fits with and without a threshold share."""
 
     _elections: Elections
+    _title: str
     system: System
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that were modelled: one for each party in each election."""
+        return int((self._elections.percent > 0).sum())
 
     @property
     def elections(self) -> list:
@@ -70,7 +73,7 @@ class _SeatsFit(Estimate):
         data = self._elections
         expected = _model.expected_seats(data, self.system._row)[0]
         residual = (data.seats - expected) / np.sqrt(np.maximum(expected, 1e-200))
-        return data.long(seats=data.seats, expected=expected, residual=residual)
+        return data.to_frame(seats=data.seats, expected=expected, residual=residual)
 
     def simulate(self, seed: Seed = 0) -> pd.DataFrame:
         """Return the same elections and votes, with seats drawn from the fitted model.
@@ -88,7 +91,7 @@ class _SeatsFit(Estimate):
         """
         data, rng = self._elections, generator(seed)
         seats = _model.draw_seats(data.percent, data.totals, self.system._row, rng)
-        return data.long(seats=seats[0])
+        return data.to_frame(seats=seats[0])
 
     def cube_law_test(self) -> float:
         """Test the cube law, ``beta = 3``.
@@ -104,15 +107,18 @@ class _SeatsFit(Estimate):
         if self.bse.isna().any():
             raise InputError("The fit is not at a maximum, so it has no standard errors.")
 
-    def _seats_summary(self, title: str, notes: list[str]) -> Summary:
+    def _statistics(self) -> dict[str, float]:
+        counts = {"Elections": len(self.elections), "Seats": int(self._elections.seats.sum())}
+        return {"N": self.nobs, **counts, "Log-likelihood": self.loglik}
+
+    def summary(self) -> Summary:
         facts = {
             "Elections": f"{len(self.elections)}",
             "Seats": f"{self._elections.seats.sum():,}",
-            "Log-likelihood": f"{self.loglik:,.2f}",
+            "Log-likelihood": significant(self.loglik),
             "Converged": "yes" if self.converged else "no",
         }
-        notes = [*self._convergence_notes(), *notes, *self._elections.notes]
-        return Summary(title, facts, {"Estimates": self._estimates()}, notes)
+        return self._summary(self._title, facts, {"Estimates": self._estimates()})
 
 
 class RestrictedFit(_SeatsFit):
@@ -128,6 +134,8 @@ class RestrictedFit(_SeatsFit):
         Whether the maximum was reached.
     """
 
+    _title = "Votes to seats, with no threshold"
+
     def __init__(self, elections: Elections) -> None:
         stats = SufficientStatistics.of(elections)
         beta = restricted_beta(stats)
@@ -135,6 +143,9 @@ class RestrictedFit(_SeatsFit):
         self._elections, self.system = elections, System(*_model.no_threshold(beta)[0].tolist())
         self.loglik = float(loglik + stats.constant[0])
         self.converged = bool(score**2 < 1e-8 * self._information)
+        self._notes = Notes()
+        self._notes.extend(elections.notes)
+        self._note_convergence()
 
     @property
     def params(self) -> pd.Series:
@@ -142,12 +153,8 @@ class RestrictedFit(_SeatsFit):
         return pd.Series({"beta": self.system.beta})
 
     @property
-    def bse(self) -> pd.Series:
-        """The standard error of ``beta``."""
-        return pd.Series({"beta": self._information**-0.5})
-
-    def summary(self) -> Summary:
-        return self._seats_summary("Votes to seats, with no threshold", [])
+    def _covariance(self) -> Floats:
+        return np.array([[1 / self._information]])
 
 
 class ThresholdFit(_SeatsFit):
@@ -167,6 +174,8 @@ class ThresholdFit(_SeatsFit):
         Whether the best start ended at a maximum.
     """
 
+    _title = "Votes to seats, with a threshold"
+
     def __init__(self, elections: Elections, prior: Prior, result: OptimizeResult) -> None:
         best = int(result.value.argmax())
         self._elections, self._path, self.prior = elections, result.path, prior
@@ -175,6 +184,16 @@ class ThresholdFit(_SeatsFit):
         self.loglik, self.log_posterior = float(self._terms.loglik[0]), float(result.value[best])
         self._concave = bool(np.linalg.eigvalsh(self._terms.hessian[0]).max() < 0)
         self.converged = bool(result.converged[best]) and self._concave
+        self._notes = Notes(["Thresholds are in percent. Intervals stop at zero where they must."])
+        if elections.seats[elections.percent > 0].all():
+            self._notes.add(
+                "Every listed party won seats, so the data bound the threshold only from above, "
+                "and the prior does the rest. If some parties won nothing, list them too."
+            )
+        if np.ptp(result.value) > 1e-4:
+            self._notes.add("The starts ended at different heights; this is the best. See .trace.")
+        self._notes.extend(elections.notes)
+        self._note_convergence()
 
     @property
     def params(self) -> pd.Series:
@@ -182,29 +201,15 @@ class ThresholdFit(_SeatsFit):
 
         They are the expected ``threshold`` and its ``threshold_sd`` between elections; ``beta``;
         and the latent threshold's ``theta`` and ``sigma``. All but ``beta`` are in percent.
+
+        The first two are functions of the last two, so :meth:`cov_params` is singular. It holds
+        NaN if the log posterior does not curve downwards at the estimates.
         """
-        theta, sigma, beta = self.system._row[0]
-        return pd.Series([*_model.threshold_moments(theta, sigma), beta, theta, sigma], _NAMES)
-
-    @property
-    def bse(self) -> pd.Series:
-        """Standard errors from the curvature of the log posterior, and the delta method."""
-        return pd.Series(np.sqrt(np.diag(self._covariance)), _NAMES)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of ``params``.
-
-        Returns
-        -------
-        DataFrame
-            A row and a column for each of the five. It is singular, since ``threshold`` and
-            ``threshold_sd`` are functions of ``theta`` and ``sigma``. It holds NaN if the log
-            posterior does not curve downwards at the estimates.
-        """
-        return pd.DataFrame(self._covariance, _NAMES, _NAMES)
+        return pd.Series(_model.reported(*self.system._row[0]))
 
     @cached_property
     def _covariance(self) -> Floats:
+        """The inverse of the negative Hessian, carried to ``params`` by the delta method."""
         if not self._concave:
             return np.full((5, 5), np.nan)
         jacobian = np.zeros((5, 3))
@@ -233,10 +238,12 @@ class ThresholdFit(_SeatsFit):
         mode = self.system._row[0]
         if not self.converged:  # any refit would gain, and the gain would be put down to a row
             mode = modes(SufficientStatistics.of(self._elections), self.prior)[0]
-        return unusual_rows(self._elections, self.prior, mode)
+        return influential_rows(self._elections, self.prior, mode)
 
-    def _unusual_notes(self) -> list[str]:
-        return [] if self.unusual.empty else unusual_notes(self.unusual, self.system.threshold)
+    def _note_influence(self) -> None:
+        """Add a warning for each party in :attr:`unusual`."""
+        for note in influence_notes(self.unusual, self.system.threshold):
+            self._notes.add(note, DataWarning)
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -293,19 +300,6 @@ class ThresholdFit(_SeatsFit):
             {"has_threshold": margin["threshold"] > 0, "disproportional": margin["beta"] > 1}
         )
 
-    def summary(self) -> Summary:
-        notes = ["Thresholds are in percent. Intervals stop at zero where they must."]
-        if self._elections.seats[self._elections.percent > 0].all():
-            notes.append(
-                "Every listed party won seats, so the data bound the threshold only from above, "
-                "and the prior does the rest. If some parties won nothing, list them too."
-            )
-        if np.ptp(self._path[-1][:, 3]) > 1e-4:
-            notes.append("The starts ended at different heights; this is the best. See .trace.")
-        return self._seats_summary(
-            "Votes to seats, with a threshold", notes + self._unusual_notes()
-        )
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Systems(Summarised):
@@ -324,7 +318,17 @@ class Systems(Summarised):
 
     fits: dict[Any, ThresholdFit]
     table: pd.DataFrame
-    _account: Sequence[str] = ()
+    _notes: Notes = field(default_factory=Notes)
+
+    def __post_init__(self) -> None:
+        if failed := [name for name, fit in self.fits.items() if not fit.converged]:
+            self._notes.add(f"These systems did not converge: {failed}.", ConvergenceWarning)
+        if names := [name for name, fit in self.fits.items() if len(fit.unusual)]:
+            first = self.fits[names[0]]
+            example = influence_notes(first.unusual, first.system.threshold)[0]
+            note = f"Systems with unusual rows, which each fit's .unusual lists: {some(names)}."
+            self._notes.add(f"{note} In {names[0]!r}: {example}", DataWarning)
+        self._notes.add("Each of .fits has a summary that says what was done to its rows.")
 
     def classify(self, alpha: float = 0.05) -> pd.DataFrame:
         """Count the systems by :meth:`ThresholdFit.classify`, as in the paper's Table 1.
@@ -347,17 +351,6 @@ class Systems(Summarised):
             counts.to_numpy(), ["threshold", "no threshold"], ["disproportional", "proportional"]
         )
 
-    def _convergence_notes(self) -> list[str]:
-        failed = [name for name, fit in self.fits.items() if not fit.converged]
-        return [f"These systems did not converge: {failed}."] if failed else []
-
-    def _unusual_notes(self) -> list[str]:
-        odd = {name: fit._unusual_notes() for name, fit in self.fits.items() if len(fit.unusual)}
-        note = f"Systems with unusual rows, which each fit's .unusual lists: {some(list(odd))}."
-        return [f"{note} In {name!r}: {notes[0]}" for name, notes in list(odd.items())[:1]]
-
     def summary(self) -> Summary:
-        notes = [*self._convergence_notes(), *self._unusual_notes(), *self._account]
-        notes.append("Each of .fits has a summary that says what was done to its rows.")
         facts = {"Systems": str(len(self.fits))}
-        return Summary("Electoral systems", facts, {"Estimates": self.table.round(3)}, notes)
+        return self._summary("Electoral systems", facts, {"Estimates": self.table})

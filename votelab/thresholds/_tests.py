@@ -16,7 +16,7 @@ import pandas as pd
 from votelab._core.arrays import Floats, Ints, Seed, generator
 from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.parallel import progress_bar, run_all
-from votelab._core.results import Summarised, Summary
+from votelab._core.results import Summarised, Summary, significant
 from votelab.thresholds._likelihood import SufficientStatistics
 from votelab.thresholds._model import draw_seats, expected_seats, no_threshold
 from votelab.thresholds._optimise import STARTS, maximise, modes, restricted_beta
@@ -74,7 +74,7 @@ class SimulationTest(Summarised):
         # With no draw, or every draw, beyond the statistic, the error is about one draw's worth.
         error = max(np.sqrt(p * (1 - p) / draws), 1 / draws)
         facts = {
-            "Statistic": f"{self.statistic:z.2f}",
+            "Statistic": significant(round(self.statistic, 8)),
             "p-value": self._pvalue_text,
             "Simulation error": f"{error:.3f}" if error >= 0.001 else "below 0.001",
             "Draws": f"{draws:,}, {'refitted' if self.refit else 'not refitted'}",
@@ -217,6 +217,7 @@ def change_test(
 
 
 def check_fit(fit: AnyFit, full: bool = False) -> None:
+    """Raise unless this is a fit. With ``full``, it must be one with a threshold."""
     kinds = (ThresholdFit,) if full else (ThresholdFit, RestrictedFit)
     check_type(fit, kinds, "the result of thresholds.fit()")
 
@@ -237,8 +238,7 @@ def fit_periods(fit: ThresholdFit, periods: Periods) -> list[PartFit]:
     for rows in groups.values():
         elections = fit._elections.take(rows)
         separate = ThresholdFit(elections, fit.prior, maximise(elections, fit.prior))
-        separate._warn_unless_converged()
-        fits.append((separate, rows))
+        fits.append((separate._warn(), rows))
     return fits
 
 

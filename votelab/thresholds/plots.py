@@ -1,5 +1,6 @@
 """Plots of electoral systems. Each returns its matplotlib axes or figure."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,10 +12,10 @@ from scipy.stats import norm
 
 from votelab import style
 from votelab._core.errors import InputError, check_type
-from votelab._core.plotting import axes_or_new, spread
+from votelab._core.plotting import as_panels, axes_or_new, spread
 from votelab.thresholds._model import expected_shares
-from votelab.thresholds._results import RestrictedFit, Systems, ThresholdFit
-from votelab.thresholds._tests import AnyFit, SimulationTest
+from votelab.thresholds._results import Systems, ThresholdFit
+from votelab.thresholds._tests import AnyFit, SimulationTest, check_fit
 
 __all__ = [
     "curve",
@@ -26,7 +27,6 @@ __all__ = [
     "trace",
 ]
 
-_FIT = "the result of thresholds.fit()"
 _BLUE, _RED = style.COLOURS[:2]
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
 
@@ -59,7 +59,7 @@ def curve(fit: AnyFit, election: Any = None, *, ax: Axes | None = None) -> Axes:
     >>> thresholds.plots.curve(fit, 2008).get_ylabel()
     'Seats (%)'
     """
-    check_type(fit, (ThresholdFit, RestrictedFit), _FIT)
+    check_fit(fit)
     data = fit._elections
     rivals = data.percent[-1 if election is None else data.position(election)]
     top = min(1.1 * data.percent.max(), 99)
@@ -67,7 +67,7 @@ def curve(fit: AnyFit, election: Any = None, *, ax: Axes | None = None) -> Axes:
     field = np.hstack([votes, rivals * (1 - votes / 100)])
     order = np.argsort(-field, axis=1, kind="stable")
     shares = expected_shares(np.take_along_axis(field, order, axis=1), fit.system._row)[0]
-    points = data.long(share=100 * data.seats / data.totals[:, None])
+    points = data.to_frame(share=100 * data.seats / data.totals[:, None])
     with style.context():
         ax = axes_or_new(ax, 4.4)
         ax.plot([0, top], [0, top], color="grey", ls=":", label="Proportional")
@@ -112,7 +112,7 @@ def location(fit: ThresholdFit, election: Any, *, ax: Axes | None = None) -> Axe
     >>> thresholds.plots.location(fit, 2008).get_xlabel()
     'Latent threshold (% of the vote)'
     """
-    check_type(fit, ThresholdFit, _FIT)
+    check_fit(fit, full=True)
     table, latent = fit.intervals(election), norm(fit.system.theta, fit.system.sigma)
     ends = table["upper"][np.isfinite(table["upper"])]
     x = np.linspace(min(latent.ppf(0.002), -0.2), max([latent.ppf(0.998), *(ends * 1.05)]), 1500)
@@ -129,6 +129,7 @@ def location(fit: ThresholdFit, election: Any, *, ax: Axes | None = None) -> Axe
 
 
 def _table(systems: Systems | pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+    """Return the table of estimates, which must have the ``needed`` columns."""
     table = systems.table if isinstance(systems, Systems) else systems
     check_type(table, pd.DataFrame, "the result of thresholds.fit_many(), or its table")
     if missing := [name for name in needed if name not in table]:
@@ -136,7 +137,7 @@ def _table(systems: Systems | pd.DataFrame, needed: list[str]) -> pd.DataFrame:
     return table
 
 
-def estimates(systems: Systems | pd.DataFrame) -> Figure:
+def estimates(systems: Systems | pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     """Draw each system's threshold and beta with 95% intervals, as in the paper's Figure 2.
 
     Parameters
@@ -144,6 +145,8 @@ def estimates(systems: Systems | pd.DataFrame) -> Figure:
     systems
         The result of :func:`~votelab.thresholds.fit_many`, or a table like its own, with the
         columns ``threshold``, ``threshold_se``, ``beta`` and ``beta_se``.
+    axes
+        Two axes to draw on. By default, those of a new figure.
 
     Returns
     -------
@@ -164,7 +167,9 @@ def estimates(systems: Systems | pd.DataFrame) -> Figure:
     table = table.sort_values("threshold", key=lambda values: values.round(4), kind="stable")
     rows = np.arange(len(table))
     with style.context():
-        figure, panels = plt.subplots(1, 2, figsize=(7, 1.2 + 0.15 * len(table)), sharey=True)
+        if axes is None:
+            axes = plt.subplots(1, 2, figsize=(7, 1.2 + 0.15 * len(table)), sharey=True)[1]
+        panels = as_panels(axes, 2)
         labels = {"threshold": "Expected threshold (%)", "beta": r"Disproportionality $\beta$"}
         for null, (ax, (name, label)) in enumerate(zip(panels, labels.items(), strict=True)):
             value, margin = table[name], norm.ppf(0.975) * table[f"{name}_se"]
@@ -175,9 +180,9 @@ def estimates(systems: Systems | pd.DataFrame) -> Figure:
             ax.set(xlabel=label, xlim=(min(null, value.min()) - reach, value.max() + reach))
             ax.tick_params(labeltop=len(table) > 30)
             ax.grid(axis="y")
-        panels[0].set_yticks(rows, [style.literal(name) for name in table.index], fontsize=8.5)
-        panels[0].set_ylim(-1, len(table))
-    return figure
+            ax.set_yticks(rows, [style.literal(name) for name in table.index], fontsize=8.5)
+            ax.set_ylim(-1, len(table))
+    return panels[0].figure
 
 
 def restricted(systems: Systems | pd.DataFrame, *, labels: int = 5, ax: Axes | None = None) -> Axes:
@@ -246,7 +251,7 @@ def residuals(fit: AnyFit, *, ax: Axes | None = None) -> Axes:
     >>> thresholds.plots.residuals(fit).get_ylabel()
     'Pearson residual'
     """
-    check_type(fit, (ThresholdFit, RestrictedFit), _FIT)
+    check_fit(fit)
     table = fit.fitted()
     with style.context():
         ax = axes_or_new(ax, 3.6)
@@ -258,13 +263,15 @@ def residuals(fit: AnyFit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def trace(fit: ThresholdFit) -> Figure:
+def trace(fit: ThresholdFit, *, axes: Sequence[Axes] | None = None) -> Figure:
     """Draw theta, beta and the log posterior by iteration, one line a start.
 
     Parameters
     ----------
     fit
         The result of :func:`~votelab.thresholds.fit`.
+    axes
+        Three axes to draw on. By default, those of a new figure.
 
     Returns
     -------
@@ -278,16 +285,16 @@ def trace(fit: ThresholdFit) -> Figure:
     >>> thresholds.plots.trace(fit).axes[2].get_title()
     'Log posterior'
     """
-    check_type(fit, ThresholdFit, _FIT)
+    check_fit(fit, full=True)
     labels = {"theta": r"$\theta$ (%)", "beta": r"$\beta$", "log_posterior": "Log posterior"}
     with style.context():
-        figure, panels = plt.subplots(1, 3, figsize=(7, 2.8))
+        panels = as_panels(plt.subplots(1, 3, figsize=(7, 2.8))[1] if axes is None else axes, 3)
         for ax, (name, label) in zip(panels, labels.items(), strict=True):
             ax.plot(fit.trace[name].unstack("start"), lw=1.2)
             ax.set_xscale("symlog", linthresh=1)
             ax.xaxis.set_major_formatter("{x:g}")
             ax.set(xlabel="Iteration", title=label, xlim=(0, None))
-    return figure
+    return panels[0].figure
 
 
 def null_distribution(test: SimulationTest, *, ax: Axes | None = None) -> Axes:
