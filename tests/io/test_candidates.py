@@ -131,8 +131,8 @@ def test_refusals(more, message):
         ("Birch,Green,0.5,0", "not whole", 0.5),
         ("Birch,Green,5,", "1 empty cells are missing", 5),
         ("Ash,Independent,150,0", "same as an earlier row: row 7", 150),
-        ("Ash,Total,43450,\nBirch,Total,40000,", "as totals: row 7.*row 8", 0),
-        ("All,Red,36000,0\nAll,Blue,43000,0\nAll,Green,4000,0\nAll,,450,0", "rows: row All", 83450),
+        ("Ash,Total,43450,\nBirch,Total,40000,", "row of totals: row 7.*row 8", 0),
+        ("All,Red,36000,0\nAll,Blue,43000,0\nAll,Green,4000,0\nAll,,450,0", "totals: row All", 0),
     ],
 )
 def test_warnings(more, message, added):
@@ -152,7 +152,7 @@ def test_spoilt_ballots_do_not_pass_for_an_independent():
 def test_totals_in_any_language_but_not_a_lucky_half():
     wide, rows = simulated(0)
     sums = rows.groupby("district", as_index=False)["votes"].sum().assign(party="Cyfanswm")
-    with pytest.warns(DataWarning, match="as totals"):
+    with pytest.warns(DataWarning, match="row of totals"):
         found = from_candidates(pd.concat([rows[sums.columns], sums], ignore_index=True))
     assert_frame_equal(found, wide)
     assert from_candidates(long("Birch,Green,10000,0")).loc["Birch", "Blue"] == 25000

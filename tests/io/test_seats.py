@@ -73,10 +73,10 @@ def test_a_count_is_whole_whatever_other_columns_hold(codes, smallest):
     [
         (CLEAN + "Insgesamt,970000,100\n", 8),
         ("list,votes,seats\n" + ROWS + "All lists,970000,100\n", 8),
-        (HEAD + "Kokku,970000,100\n" + ROWS, 2),
+        (HEAD + "Eesti,970000,100\n" + ROWS, 2),
         (CLEAN + ",970000,100\n", 8),
-        (CLEAN + "Összesen,970000,\n", 8),
-        (CLEAN + "Összesen,970000,\u2013\n", 8),
+        (CLEAN + "Ország,970000,\n", 8),
+        (CLEAN + "Ország,970000,\u2013\n", 8),
         (CLEAN + "Gesamt,985000,100\n", 8),
         (CLEAN + "Total,100%,100\n", 8),
         (CLEAN.replace("Farm", "Left,910000,100\nFarm") + "Right,60000,0\nAll,970000,100\n", 6),
@@ -116,8 +116,7 @@ def test_percentages_with_a_total():
 
 def test_a_party_with_half_of_everything_is_kept():
     table = pd.DataFrame({"votes": [500, 300, 150, 50], "seats": [50, 30, 15, 5]})
-    with pytest.warns(DataWarning, match="Kept, but at or near the sum of other rows: row 0"):
-        assert len(fit(table).fitted()) == 4
+    assert len(fit(table).fitted()) == 4
     assert len(fit(read_table(table, totals=False)).fitted()) == 4
     assert len(thresholds.fit(table / [10, 1], None, percent="votes").fitted()) == 4
     assert len(fit(pd.DataFrame({"votes": [500, 300, 200], "seats": [5, 3, 2]})).fitted()) == 3

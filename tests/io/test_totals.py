@@ -104,7 +104,7 @@ BALLOTS = "rank 1,rank 2,count\nAnn,Bo,31\nBo,Cy,17\nCy,,12\nBo,Ann,7\n"
 @pytest.mark.parametrize(
     "text",
     [
-        BALLOTS + "Insgesamt,,67\n",
+        BALLOTS + "Kaikki,,67\n",
         BALLOTS.replace("count\n", "count\nAlle,Alle,67\n"),
         "Ann,Bo,count\n1,2,31\n2,1,17\n,1,12\n3,4,60\n",
     ],
@@ -128,7 +128,7 @@ def test_totals_among_roll_calls():
     table = pd.DataFrame(
         {"member": list("abcd"), "group": "x", "v": [1, 1, 0, 1], "age": [41, 52, 37, 66]}
     )
-    table.loc[4] = ["Summe", "x", 3, 196]
+    table.loc[4] = ["Kaikki", "x", 3, 196]
     with pytest.raises(InputError, match=r"row 4, column 'v'.*If the row is a total, remove it"):
         rollcall.defections(table, keep="age", yes=1, no=0)
     with pytest.warns(DataWarning, match="row of totals"):

@@ -23,7 +23,7 @@ MIX = {"a": "ignorable", "b": "weak", "c": "weak", "d": "last", "e": "weak"}
 def terms(votes, absence, mean, scatter, nu):
     names = list("edcba")[: votes.shape[1]]
     table = pd.DataFrame(votes, columns=names)
-    table.attrs["votelab"] = {"told": {"totals": False}}
+    table.attrs["votelab"] = {"options": {"totals": False}}
     districts = Districts(Sheet.of(table), Parties.of(names))
     absences = Absences(dict(zip(names, absence, strict=True)), districts)
     means, result = np.tile(mean, (len(votes), 1)), np.zeros(len(votes))

@@ -1,8 +1,7 @@
-"""From one row a candidate, as election offices publish, to one row a district."""
+"""Turn one row a candidate, as election offices publish, into one row a district."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,24 @@ import pandas as pd
 
 from votelab._core.errors import InputError, as_list, check_switch
 from votelab._core.notes import some
-from votelab._io.cells import DASHES, MISSING_WORDS, cell_text
+from votelab._io.cells import DASHES, MISSING_WORDS, cell_text, is_word
 from votelab._io.columns import read_labels, typed
 from votelab._io.files import TableSource
-from votelab._io.labels import label_key
+from votelab._io.labels import label_key, look_alikes
 from votelab._io.numbers import check_separators, distinct, read_numbers
 from votelab._io.sheet import KEEP_TOTALS, Sheet
-from votelab._io.totals import WORDS
+from votelab._io.totals import TOTAL, WORDS
 
 INDEPENDENT, OTHER = "Independent", "Other"
 MAX_CELLS = 20_000_000
 _UNATTACHED = {"", "independent", "independents", "ind", "ind.", "indep", "indep.", "none", "n/a"}
 _UNATTACHED |= {"no party", "nonpartisan", "non-partisan", "unaffiliated", *DASHES}
+_NAMES_HEADING = re.compile("cand|kand|name|nom", re.IGNORECASE)
+_NO_CANDIDATE = re.compile(
+    r"(grand |sub-?)?((totals?|(in)?valid|informal|blanks?|null|void|spoil(t|ed)|rejected|turnout"
+    r"|registered|eligible|electorate|electors|abstentions?|(over|under) ?votes?|votes|ballots)"
+    r"( (of|and|or|cast|voters|vote|ballot|papers))*\W*)+(scatter(ing)?)?"
+)
 _FLAGS = {"1": 1, "yes": 1, "y": 1, "true": 1, "0": 0, "no": 0, "n": 0, "false": 0}
 
 
@@ -35,6 +40,7 @@ def from_candidates(
     independents: Sequence[str] = (),
     carry: Sequence[str] = (),
     sum_repeats: bool = False,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Turn one row a candidate into the table that :func:`fit` and :func:`impute` take.
 
@@ -60,6 +66,8 @@ def from_candidates(
         not stand. Where votes are summed, the value is the strongest candidate's.
     sum_repeats
         Add up a party's rows in a district, as for open lists. By default they are refused.
+    encoding
+        The encoding of a text file, if it is neither Unicode nor Windows-1252.
 
     Returns
     -------
@@ -80,7 +88,7 @@ def from_candidates(
     1      Elm   90     0            0             0
     """
     check_switch("sum_repeats", sum_repeats)
-    sheet, keys = Sheet.of(df), as_list(district)
+    sheet, keys = Sheet.of(df, encoding), as_list(district)
     roles = [sheet.position(name) for name in (*keys, party, votes)]
     if not keys or len(set(roles)) < len(roles):
         raise InputError("district=, party= and votes= must each name columns of their own.")
@@ -92,7 +100,8 @@ def from_candidates(
             f"{party!r} names the parties, or keep a few with parties=."
         )
     wide = _spread(rows, rows["votes"], "sum", names, 0)
-    _question_winners(sheet, rows, wide, index)
+    _warn_of_sums_that_lead(sheet, rows, wide, index)
+    _warn_of_fusion(sheet, rows, roles, index)
     table = pd.concat([wide, *_covariates(sheet, rows, names, roles, as_list(carry))], axis=1)
     headings = pd.Index([*index.names, *table.columns])
     if headings.has_duplicates:
@@ -104,21 +113,19 @@ def from_candidates(
     districts = Sheet(table.set_axis(index), options=sheet.options)
     districts.notes = sheet.notes
     districts.leave_out_totals(wide.to_numpy(float))
-    if called := districts.called_total(besides=[]):
-        note = f"Kept, but named like totals: {districts.describe(called)}. Remove any that is one."
-        sheet.notes.warn(f"{note} If none is, {KEEP_TOTALS}")
+    districts.warn_of_rows_called_total()
     table = districts.frame.sort_index(key=lambda x: x.map(str) if x.dtype == object else x)
     used = int(index.isin(table.index)[rows["district"]].sum())
     notes = list(sheet.provenance({"district": keys, "party": party, "votes": votes}, used))
     notes[0] = f"Candidates were gathered into {len(table):,} districts. {notes[0]}"
-    table.attrs = {"votelab": {"notes": notes, "told": {"totals": sheet.options.totals}}}
+    table.attrs = {"votelab": {"notes": notes, "options": {"totals": sheet.options.totals}}}
     return table
 
 
 def _columns(
     sheet: Sheet, rows: pd.DataFrame, party: str, parties: Any, independents: Any, repeats: bool
 ) -> tuple[pd.Series, list[str]]:
-    """The column that each candidate's votes go to, and the columns in order."""
+    """Return the column that each candidate's votes go to, and the columns in order."""
     # Labels are compared without regard to case or spacing.
     spelling = {label_key(label): label for label in rows["party"].unique()}
     extra = {label_key(cell_text(label)) for label in as_list(independents)}
@@ -159,14 +166,16 @@ def _columns(
 
 
 def _spread(rows: pd.DataFrame, values: Any, how: str, names: list[str], fill: Any) -> pd.DataFrame:
-    """Districts by parties. ``how`` joins the values in a cell, and ``fill`` marks an absence."""
+    """Return districts by parties. ``how`` joins the values in a cell; ``fill`` marks absence."""
     cells = values.groupby([rows["district"], rows["column"]]).agg(how)
     wide = cells.unstack(fill_value=fill).rename_axis(columns=None)
     return wide.reindex(columns=names, fill_value=fill)
 
 
-def _question_winners(sheet: Sheet, rows: pd.DataFrame, wide: pd.DataFrame, index: Any) -> None:
-    """Several losers may add up to more than the winner."""
+def _warn_of_sums_that_lead(
+    sheet: Sheet, rows: pd.DataFrame, wide: pd.DataFrame, index: pd.Index
+) -> None:
+    """Warn where several losers in one column add up to more than the winner."""
     best = _spread(rows, rows["votes"], "max", list(wide), 0)
     false = wide.eq(wide.max(axis=1), axis=0) & best.lt(best.max(axis=1), axis=0)
     for name in wide.columns[false.any()]:
@@ -178,10 +187,39 @@ def _question_winners(sheet: Sheet, rows: pd.DataFrame, wide: pd.DataFrame, inde
         )
 
 
+def _warn_of_fusion(sheet: Sheet, rows: pd.DataFrame, roles: list[int], index: pd.Index) -> None:
+    """Warn where a candidate won on several parties' lines, none of which leads by itself."""
+    names = []
+    for position, heading in enumerate(sheet.headings):
+        codes, cells = distinct(sheet.at(position))
+        is_name = _NAMES_HEADING.search(heading) or 2 * len(cells) > len(rows)
+        if position not in roles and is_name and any(map(is_word, cells[:5])):
+            filled = np.array([*(label_key(cell) not in MISSING_WORDS for cell in cells), False])
+            names.append(np.where(filled[codes], codes, -1))
+    if not names:
+        return
+    # A name may take several columns. Rows with no name at all are different candidates.
+    nameless = np.where((np.array(names) < 0).all(axis=0), rows.index, -1)
+    votes = rows["votes"].groupby([rows["district"], nameless, *names]).transform("sum")
+    by_line = rows["votes"].groupby([rows["district"], rows["column"]]).transform("sum")
+    lines = rows["column"].groupby([rows["district"], nameless, *names]).transform("nunique")
+    winners = votes.groupby(rows["district"]).idxmax()
+    leaders = by_line.groupby(rows["district"]).idxmax()
+    fused = (lines[winners].to_numpy() > 1) & (
+        votes[winners].to_numpy() > votes[leaders].to_numpy()
+    )
+    if fused.any():
+        sheet.notes.warn(
+            f"In {some(index[fused].tolist())}, one candidate has the most votes across several "
+            "parties' lines, but another's party leads. To count them together, give those rows "
+            "one party, and pass sum_repeats=True."
+        )
+
+
 def _covariates(
     sheet: Sheet, rows: pd.DataFrame, names: list[str], roles: list[int], carry: list[str]
 ) -> list[pd.DataFrame]:
-    """The other columns: whole if they describe the district, and by party if the candidate."""
+    """Return the other columns: whole if they describe the district, and otherwise by party."""
     asked, parts = [sheet.position(name) for name in carry], []
     done: dict[str, list[str]] = {"kept": [], "given by party": [], "left out (see carry=)": []}
     kept, by_party, left_out = done.values()
@@ -231,31 +269,34 @@ def _covariates(
 
 
 def _values(sheet: Sheet, column: pd.Series) -> pd.Series:
-    """A file's text as numbers where it is numbers. A DataFrame's column stays as it is."""
+    """Return a file's text as numbers if it is numbers, and a DataFrame's column as it is."""
     column = typed(sheet, column).replace("", np.nan) if sheet.as_text else column
     return column.reset_index(drop=True)
-
-
-_NO_CANDIDATE = re.compile(
-    r"(grand |sub-?)?((totals?|(in)?valid|informal|blanks?|null|void|spoil(t|ed)|rejected|turnout"
-    r"|registered|eligible|electorate|electors|abstentions?|(over|under) ?votes|votes|ballots)"
-    r"( (of|and|or|cast|voters|vote|ballot|papers))*\W*)+"
-)
 
 
 def read_candidates(
     sheet: Sheet, keys: list[str], party: str, votes: str
 ) -> tuple[pd.DataFrame, pd.Index]:
-    """Each candidate's district (by number), party and votes; and the districts' names."""
-    places = pd.MultiIndex.from_arrays([read_labels(sheet, key).infer_objects() for key in keys])
-    places = places if len(keys) > 1 else places.get_level_values(0)
-    codes, labels = distinct(read_labels(sheet, party, required=False))
-    _question_spellings(sheet, party, labels)
+    """Return each candidate's district (by number), party and votes, and the districts' names."""
+    districts = [read_labels(sheet, key).infer_objects() for key in keys]
+    parties = read_labels(sheet, party, required=False)
+    for name, column in zip([*keys, party], [*districts, parties], strict=True):
+        # A stray full stop would make a new party or district, and false absences.
+        for first, second in look_alikes(filter(is_word, distinct(column)[1])):
+            note = f"Column {name!r}: {first!r} and {second!r} look alike."
+            sheet.notes.warn(f"{note} If they are one, spell it one way.", kind="look-alikes")
+    places = pd.MultiIndex.from_arrays(districts) if len(keys) > 1 else pd.Index(districts[0])
+    codes, labels = distinct(parties)
     labels = np.array([*map(cell_text, labels), ""], dtype=object)[codes]
-    counts = read_numbers(sheet, [votes], "votes")[:, 0]
-    rows = pd.DataFrame({"district": places.factorize()[0], "party": labels, "votes": counts})
+    counts = read_numbers(sheet, [votes], "votes")
+    rows = pd.DataFrame({"district": places.factorize()[0], "party": labels, "votes": counts[:, 0]})
     if sheet.options.totals:
-        rows = _without_totals(sheet, rows, party)
+        # A total is of a district, or of one party's polling stations or ways of voting there.
+        groups = [
+            rows.groupby(by).ngroup().to_numpy() for by in ("district", ["district", "party"])
+        ]
+        rows = rows[sheet.leave_out_totals(counts, groups, "candidates")].reset_index(drop=True)
+        _check_all_are_candidates(sheet, rows, party, [*keys, party, votes])
     counts, totals = rows["votes"], rows.groupby("district")["votes"].transform("sum")
     unopposed = "Give the count. If the seat was unopposed, remove the district."
     sheet.validate(counts.notna(), votes, f"the cell is empty. {unopposed}")
@@ -273,42 +314,34 @@ def read_candidates(
     return rows, places.unique()
 
 
-def _question_spellings(sheet: Sheet, party: str, labels: list[Any]) -> None:
-    """A stray full stop would make a new party, and an absence for the real one."""
-    first: dict[str, str] = {}
-    for label in map(cell_text, labels):
-        letters = re.sub(r"[\s.,'_*-]", "", unicodedata.normalize("NFKC", label).casefold())
-        if letters and (other := first.setdefault(letters, label)) != label:
-            note = f"Column {party!r}: {other!r} and {label!r} look alike."
-            sheet.notes.warn(f"{note} If they are one party, spell it one way.", kind="look-alikes")
+def _check_all_are_candidates(
+    sheet: Sheet, rows: pd.DataFrame, party: str, used: list[str]
+) -> None:
+    """Refuse a row that counts ballots or voters, such as "Spoilt" or "Electorate"."""
+    parties = rows["party"]
+    no_party = _matching(parties, (_UNATTACHED | MISSING_WORDS | {"other", "others"}).__contains__)
+    refused = _matching(parties, _NO_CANDIDATE.fullmatch) | _matching(parties, TOTAL.fullmatch)
+    largest = rows["votes"] == rows.groupby("district")["votes"].transform("max")
+    suspect = _matching(parties, WORDS.fullmatch) & largest.to_numpy()
+    for position in set(range(len(sheet.names))) - set(map(sheet.position, used)):
+        column = sheet.at(position)
+        found = _matching(column, _NO_CANDIDATE.fullmatch)
+        for word in column[found].unique():
+            # The word may stand in place of a name. If parties share it, it only describes them.
+            holders = column.isin([word]).to_numpy()
+            if parties[holders & ~no_party].nunique() < 2 and not holders.all():
+                refused |= holders & no_party
+                suspect |= holders
+    problem = "this looks like a count of ballots or voters"
+    labels = some([label for label in parties[refused].unique() if label], 10)
+    called = f" ({labels})" if labels else ""
+    remedy = f"Remove the row. If it is a candidate, {KEEP_TOTALS}"
+    sheet.validate(~refused, party, f"{problem}{called}. {remedy}")
+    if suspect.any():
+        shown = sheet.describe(np.flatnonzero(suspect).tolist())
+        sheet.notes.warn(f"Kept as a candidate, but {problem}: {shown}. Remove it if so.")
 
 
-def _without_totals(sheet: Sheet, rows: pd.DataFrame, party: str) -> pd.DataFrame:
-    """Leave out the districts' totals, and refuse other rows that are no candidate's."""
-    votes = rows.groupby("district")["votes"]
-    sums = (2 * rows["votes"] == votes.transform("sum")) & (rows["votes"] > 0)
-    # A winner may take exactly half by luck, but not in most districts.
-    found = sums & (votes.transform("size") > 2)
-    usual = found.sum() > max(2, (votes.size() > 2).sum() / 2)
-    totals = (found & usual) | (sums & _matching(rows["party"], WORDS.search))
-    if totals.any():
-        note = f"Left out, as totals: {sheet.describe(np.flatnonzero(totals).tolist())}."
-        sheet.notes.warn(f"{note} {KEEP_TOTALS}")
-        sheet.frame, rows = sheet.frame[~totals.to_numpy()], rows[~totals].reset_index(drop=True)
-    odd = _matching(rows["party"], _NO_CANDIDATE.fullmatch)
-    odd |= _matching(rows["party"], WORDS.fullmatch)
-    blank = (rows["party"] == "").to_numpy()
-    for _, column in sheet.frame[blank].items():  # "Spoilt" may stand in place of a name
-        odd[blank] |= _matching(column, _NO_CANDIDATE.fullmatch)
-    if odd.any():
-        labels = some([label for label in rows["party"][odd].unique() if label], 10)
-        problem = f"this looks like a count of ballots or voters{f' ({labels})' * bool(labels)}."
-        sheet.validate(
-            ~odd, party, f"{problem} Remove the row. If it is a candidate, {KEEP_TOTALS}"
-        )
-    return rows
-
-
-def _matching(column: pd.Series, test: Any) -> np.ndarray:
+def _matching(column: pd.Series, test: Callable[[str], Any]) -> np.ndarray:
     codes, cells = distinct(column)
     return np.array([*(bool(test(label_key(cell))) for cell in cells), False])[codes]

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, separators, percent signs and footnote marks."""
+"""Read single cells as people write them: decimal commas, percent signs and footnote marks."""
 
 import re
 import sys
@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 DASHES = {"-", "--", "\u2010", "\u2011", "\u2012", "\u2013", "\u2014", "\u2015", "\u2212"}
@@ -16,6 +17,9 @@ MARK = (
     r"(?:\[[\w ]{1,12}\]|\([a-z]\)|[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070\u2074-\u2079]\)?)"
 )
 _FOOTNOTES = re.compile(rf"(?<=.)(?: ?{MARK}){{1,6}}$")
+# A dash is zero among votes, and missing elsewhere. So read_table writes it as a NaN with bits of
+# its own, as R does NA. That stays with its cell through any sorting, and goes if the cell is set.
+DASH = np.uint64(0x7FF8_0000_0000_DA54).view(np.float64)
 _LONGEST = 400  # no number is longer, and patterns are slow on longer cells
 
 
@@ -29,12 +33,19 @@ def _pattern(decimal: str, thousands: str | None) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?=[{decimal}]?\d)(?:\d*|{grouped})(?:[{decimal}]\d*)?(?:e[-+]?\d+)?")
 
 
+def is_dash(column: pd.Series) -> np.ndarray:
+    """Say which cells of a column from ``read_table`` held a dash."""
+    if column.dtype != np.float64:
+        return np.zeros(len(column), dtype=bool)
+    return column.to_numpy().view(np.uint64) == DASH.view(np.uint64)
+
+
 def without_footnotes(text: str) -> str:
     return _FOOTNOTES.sub("", text) if len(text) < _LONGEST else text
 
 
 def parse(text: str, decimal: str, thousands: str | None = None) -> float | None:
-    """The number in ``text``, given its decimal mark. NaN if it is missing; None if no number."""
+    """Return the number in ``text``: NaN if it is missing, and None if it is no number."""
     if text.replace(decimal, "", 1).isdecimal():  # most cells, and far faster
         return float(text.replace(",", "."))
     text = without_footnotes(text.strip().lower())
@@ -47,7 +58,7 @@ def parse(text: str, decimal: str, thousands: str | None = None) -> float | None
 
 
 def possible_marks(cells: Iterable[str]) -> list[str]:
-    """The decimal marks under which every cell is a number or missing."""
+    """Return the decimal marks under which every cell is a number or missing."""
     cells = [cell for cell in cells if not cell.isdecimal()]
     return [mark for mark in ".," if all(parse(cell, mark) is not None for cell in cells)]
 
@@ -59,7 +70,7 @@ def is_number(cell: Any) -> bool:
 
 
 def is_word(cell: Any) -> bool:
-    """Neither a number nor a way of writing that there is none."""
+    """Say whether a cell is text, other than a number or a word for a missing value."""
     return isinstance(cell, str) and not possible_marks([cell])
 
 

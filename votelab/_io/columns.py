@@ -1,4 +1,4 @@
-"""Reading a sheet's columns as labels, as covariates, or as whatever they hold."""
+"""Read a sheet's columns as labels, as covariates, or as whatever they hold."""
 
 import re
 from collections import Counter, defaultdict
@@ -12,17 +12,19 @@ from votelab._core.arrays import Ints
 from votelab._core.errors import InputError
 from votelab._core.notes import some
 from votelab._io.cells import (
+    DASH,
     MISSING_WORDS,
     is_number,
     is_word,
 )
 from votelab._io.files import Options, TableSource
 from votelab._io.labels import WHOLE_NUMBER, label_key
-from votelab._io.numbers import Cells, dashes_in, distinct, read_cells
+from votelab._io.numbers import Cells, distinct, read_cells
 from votelab._io.sheet import Sheet
 
 _FEW_CODES = 5
 _PLAIN_NUMBER = re.compile(r"0|[1-9]\d{0,14}")
+_LEADING_ZERO = re.compile(r"0\d")
 _THREE_DIGITS = re.compile(r"\d+[.,]\d{3}")
 
 
@@ -110,7 +112,7 @@ def read_identifier(sheet: Sheet, name: Any, required: bool = True) -> pd.Series
 
 
 def _check_missing_words(sheet: Sheet, name: Any, column: pd.Series, keys: dict[Any, str]) -> None:
-    """R writes a gap as NA. Among words it passes as a name, unless no name has as many rows."""
+    """Warn of a name such as "NA" among numbers, or with more rows than any other name."""
     for cell in [cell for cell, key in keys.items() if key in MISSING_WORDS]:
         others = column.value_counts()
         rows = others.pop(cell)
@@ -122,7 +124,7 @@ def _check_missing_words(sheet: Sheet, name: Any, column: pd.Series, keys: dict[
 
 
 def _check_three_zeros(sheet: Sheet, name: Any, keys: set[str]) -> None:
-    """7.000 is seven or seven thousand. Any label such as 7.001 settles it as the second."""
+    """Warn of 7.000 beside 7, unless a label such as 7.001 shows that it is seven thousand."""
     grouped = [key for key in keys if _THREE_DIGITS.fullmatch(key)]
     twins = sorted(key for key in grouped if key[:-4] in keys)
     if twins and all(key.endswith("000") for key in grouped):
@@ -133,7 +135,7 @@ def _check_three_zeros(sheet: Sheet, name: Any, keys: set[str]) -> None:
 
 
 def read_key(sheet: Sheet, names: Sequence[Any], required: bool = True) -> pd.Series:
-    """One label a row. Several columns are joined by hyphens, as in "117-1"."""
+    """Return one label a row. Several columns are joined by hyphens, as in "117-1"."""
     columns = [read_identifier(sheet, name, required) for name in names]
     if len(columns) == 1:
         return columns[0]
@@ -145,14 +147,14 @@ def read_key(sheet: Sheet, names: Sequence[Any], required: bool = True) -> pd.Se
 
 
 def _part(cell: Any) -> str:
-    """A part that holds a hyphen is bracketed, so that 1-2 and 3 differ from 1 and 2-3."""
+    """Bracket a part that holds a hyphen, so that 1-2 and 3 differ from 1 and 2-3."""
     text = str(cell).removesuffix(" 00:00:00")
     text = label_key(text) if WHOLE_NUMBER.fullmatch(text) else text
     return f"({text})" if "-" in text else text
 
 
 def column_list(sheet: Sheet, name: str, given: Any) -> list[Any]:
-    """One column's name, or several, as a list."""
+    """Return one column's name, or several, as a list."""
     several = isinstance(given, list | pd.Index | np.ndarray)
     names = list(given) if several or (isinstance(given, tuple) and given not in sheet) else [given]
     if not names:
@@ -161,13 +163,15 @@ def column_list(sheet: Sheet, name: str, given: Any) -> list[Any]:
 
 
 def read_variable(sheet: Sheet, name: Any) -> pd.Series:
-    """A covariate: numbers if its cells are numbers, and otherwise labels."""
+    """Return a covariate: numbers if its cells are numbers, and labels if not, or if like 007."""
     column = sheet.column(name)
     if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column):
         return column
     cells = Cells(sheet, column)
     if not any(isinstance(cell, str) for cell in cells.cells):
         return column.infer_objects()
+    if is_whole_text(cells) and any(map(_LEADING_ZERO.match, cells.cells)):
+        return read_labels(sheet, name, required=False, merge=False)
     numeric = [cell for cell in cells.cells if is_number(cell)]
     # A stray word among numbers is a typing error, not a reason for a dummy for each number.
     many = len(numeric) > max(4, len(cells.cells) / 2)
@@ -185,8 +189,14 @@ def read_variable(sheet: Sheet, name: Any) -> pd.Series:
     return read_labels(sheet, name, required=False, footnotes=False)  # A* is a grade of its own
 
 
+def is_whole_text(cells: Cells) -> bool:
+    """Say whether a column is text of nothing but digits, as codes often are."""
+    filled = [cell for cell in cells.cells if cell != ""]
+    return bool(filled) and all(isinstance(cell, str) and cell.isdecimal() for cell in filled)
+
+
 def typed(sheet: Sheet, column: pd.Series) -> pd.Series:
-    """A column of text as numbers, if it holds only numbers that are not codes."""
+    """Return a column of text as numbers, if it holds only numbers that are not codes."""
     if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column):
         return column
     cells = Cells(sheet, column)
@@ -202,24 +212,24 @@ def typed(sheet: Sheet, column: pd.Series) -> pd.Series:
         return column
     if _two_codes_for_one_number(cells, values):
         return column
-    if dashes := dashes_in(cells.texts):
-        if cells.rows(dashes).sum() == values.isna().sum():
-            sheet.dashes.append(cells.name)
-        elif values.nunique() <= _FEW_CODES:  # a dash may be one code, and a blank another
-            return column
-    return (
-        values.astype("int64") if (values % 1 == 0).all() and values.abs().max() < 2**53 else values
-    )
+    if (dashes := cells.dashes()).any():
+        if dashes.sum() < values.isna().sum() and values.nunique() <= _FEW_CODES:
+            return column  # a dash may be one code, and a blank another
+        values = pd.Series(np.where(dashes, DASH, values), column.index, name=column.name)
+        sheet.dashes.append(cells.name)
+    if (values % 1 == 0).all() and values.abs().max() < 2**53:
+        return values.astype("int64")
+    return values
 
 
 def _two_codes_for_one_number(cells: Cells, values: pd.Series) -> bool:
-    """Such as sections 1.1 and 1.10."""
+    """Say whether two cells, such as sections 1.1 and 1.10, were read as one number."""
     short = all(re.fullmatch(r"\d+\.\d\d?", str(cell)) for cell in cells.cells)
     return short and values.nunique() < len(cells.cells)
 
 
 def typed_table(sheet: Sheet, names: Sequence[Any] | None = None) -> pd.DataFrame:
-    """A copy of the table, or of some columns. In a text file, numbers become numeric."""
+    """Return a copy of the table, or of some columns. In a text file, numbers become numeric."""
     if names is None and not sheet.as_text:
         return sheet.frame.copy()
     columns = [c for _, c in sheet.frame.items()] if names is None else map(sheet.column, names)
@@ -304,6 +314,6 @@ def read_table(
         table.notes.add(
             f"Dashes in {some(dashes)} are missing values, but zero among votes or seats."
         )
-    told = {name: getattr(table.options, name) for name in ("decimal", "thousands", "totals")}
-    frame.attrs["votelab"] = {"notes": list(table.notes), "dashes": dashes, "told": told}
+    remembered = {name: getattr(table.options, name) for name in ("decimal", "thousands", "totals")}
+    frame.attrs["votelab"] = {"notes": list(table.notes), "dashes": dashes, "options": remembered}
     return frame

@@ -15,47 +15,71 @@ from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.formulas import factor_variables, factors_of, hint, parse_formula, variables_of
 from votelab._core.numerics import dependent_columns, steady_basis
-from votelab._io.columns import read_labels, read_variable
+from votelab._io.columns import is_whole_text, read_labels, read_variable
 from votelab._io.labels import match_labels
-from votelab._io.numbers import distinct, read_numbers
+from votelab._io.numbers import Cells, distinct, read_numbers
 from votelab._io.sheet import Sheet
 
 MAX_COLUMNS = 500
 _FEW_DATES = 5  # so few are likely to be elections or waves, and meant as categories
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_YEAR = r"(1[6-9]|20)\d\d"
 _DATE = re.compile(
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}-(0\d|1[012])|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
-    r"|\d\d?\.?[ -]?[^\W\d]{3,9}\.?[ -]?\d\d(\d\d)?|[^\W\d]{3,9}\.? \d\d?, \d{4}"
-    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[ -]\d{4})([ T]\d\d?:.*)?"
+    rf"({_YEAR}[-/.][01]?\d[-/.][0-3]?\d|[0-3]?\d[-/.][0-3]?\d[-/.]{_YEAR}|[0-3]?\d/[0-3]?\d/\d\d"
+    rf"|\d\d?\.?[ -]?([^\W\d]{{3,9}}\.?[ -]?{_YEAR}|{_MONTH}[ -]?\d\d)"
+    rf"|{_MONTH}(\.? \d\d?,)?[ -]{_YEAR})([ T]\d\d?:.*)?",
+    re.IGNORECASE,
 )
+_YEAR_AND_MONTH = re.compile(rf"{_YEAR}-(0[1-9]|1[012])")
 
 
-def covariates(sheet: Sheet, names: Collection[str], complete: bool = True) -> pd.DataFrame:
-    """Each column as numbers, or as a category with no unused levels."""
+def covariates(
+    sheet: Sheet, names: Collection[str], complete: bool = True, coded: Collection[str] = ()
+) -> pd.DataFrame:
+    """Return each column as numbers, or as a category with no unused levels.
+
+    ``coded`` names the columns that the formula puts inside ``C()``.
+    """
     columns = {}
     for name in names:
-        column = read_variable(sheet, name).reset_index(drop=True)
+        column = _read_covariate(sheet, name, name in coded).reset_index(drop=True)
         if complete:
-            sheet.validate(
-                column.notna(), name, "the value is missing. Fill it in, or remove the row."
-            )
+            problem = "the value is missing. Fill it in, or remove the row."
+            sheet.validate(column.notna(), name, problem)
         if not pd.api.types.is_numeric_dtype(column):
             kind = column.dtype if column.dtype == "category" else object
             column = column.astype(kind).astype("category").cat.remove_unused_categories()
         elif column.dtype not in (float, int):  # a narrow integer would overflow in a square
-            column = column.astype(
-                float if column.isna().any() or column.dtype.kind == "f" else int
-            )
+            fractional = column.isna().any() or column.dtype.kind == "f"
+            column = column.astype(float if fractional else int)
         columns[name] = column
     return pd.DataFrame(columns, pd.RangeIndex(len(sheet)), copy=False)
 
 
+def _read_covariate(sheet: Sheet, name: str, coded: bool) -> pd.Series:
+    """Read a column, and warn if text that may hold codes is used as numbers."""
+    given, column = sheet.column(name), read_variable(sheet, name)
+    is_text = not pd.api.types.is_numeric_dtype(column)
+    if given.dtype == "category" or (sheet.from_file and not is_text):
+        return column
+    if not is_whole_text(Cells(sheet, given)):
+        return column
+    if coded:
+        return column if is_text else column.astype("Int64")
+    sheet.notes.warn(
+        f"Column {name!r} is text, such as {min(given[column.notna()])!r}, but was read as "
+        f"numbers. If it holds codes, write C({name}) or make it a Categorical. If not, make it "
+        "numeric."
+    )
+    return column.astype(float)
+
+
 def check_dates(sheet: Sheet, name: str, column: pd.Series) -> None:
-    """A date would become one dummy for each day, where a trend is more likely meant."""
+    """Refuse a column of dates, which would get a dummy for each where a trend is likely meant."""
     if column.dtype != "category" or sheet.column(name).dtype == "category":
         return
     values = column.cat.categories
-    kinds = (date, timedelta, pd.Period, np.datetime64)
-    if len(values) and all(isinstance(v, kinds) or _DATE.fullmatch(str(v)) for v in values[:100]):
+    if len(values) and _are_dates(values[:100].tolist()):
         message = (
             f"{sheet.where(0, name)}: {str(column.iloc[0])!r} is a date or a time. For a trend, "
             f"make a column of numbers, such as years since the first. For a dummy for each of "
@@ -66,8 +90,29 @@ def check_dates(sheet: Sheet, name: str, column: pd.Series) -> None:
         sheet.notes.warn(f"{message} That is how it was read.")
 
 
+def _are_dates(values: list[Any]) -> bool:
+    texts = list(map(str, values))
+    if all(map(_YEAR_AND_MONTH.fullmatch, texts)):
+        # 2001-02 may be a session of parliament, but then no year begins many of them.
+        return len(texts) > 2 * len({text[:4] for text in texts})
+    kinds = (date, timedelta, pd.Period, np.datetime64)
+    return all(isinstance(value, kinds) for value in values) or all(map(_DATE.fullmatch, texts))
+
+
+def _read_categories(sheet: Sheet, name: str, kind: pd.CategoricalDtype) -> pd.Categorical:
+    """Match the labels of new rows to the categories of a fit. The code "07" may be given as 7."""
+    rows, cells = distinct(read_labels(sheet, name, merge=False, footnotes=False))
+    known = list(kind.categories)
+    unpadded = [int(x) if str(x).isdecimal() else x for x in known]
+    tries = zip(match_labels(cells, known), match_labels(cells, unpadded), strict=True)
+    found = [first or second for first, second in tries]
+    codes = np.array([each[0] if len(each) == 1 else -1 for each in found])[rows]
+    sheet.validate(codes >= 0, name, f"it must be one of {known}.")
+    return pd.Categorical.from_codes(codes, dtype=kind)
+
+
 def _extremes(frame: pd.DataFrame) -> list[int]:
-    """The rows that hold each column's least and greatest value."""
+    """Return the rows that hold each column's least and greatest value."""
     rows = set[int]()
     for _, column in frame.items():
         values = column.cat.codes if column.dtype == "category" else column
@@ -80,14 +125,16 @@ class Design:
 
     def __init__(self, formula: str, sheet: Sheet, frame: pd.DataFrame | None = None) -> None:
         self.formula, self.variables = formula, variables_of(formula, sheet)
-        frame = covariates(sheet, self.variables) if frame is None else frame[self.variables]
-        self._kinds = frame.dtypes
         self._coded, self._multiplied = set[str](), set[str]()
         for factor in factors_of(formula):
             if re.search(r"\bC\(", factor.expr):
                 self._coded |= factor_variables(factor, sheet)
             elif "*" in factor.expr and not re.search("[&|~]", factor.expr):
                 self._multiplied |= factor_variables(factor, sheet)
+        if frame is None:
+            frame = covariates(sheet, self.variables, coded=self._coded)
+        frame = frame[self.variables]
+        self._kinds = frame.dtypes
         for name in frame:
             if name not in self._coded:
                 check_dates(sheet, name, frame[name])
@@ -117,20 +164,15 @@ class Design:
         return steady_basis(self.matrix)
 
     def apply(self, sheet: Sheet) -> Floats:
-        """Read each column as the kind that it was in the fit."""
+        """Return the matrix for new rows. Each column is read as the kind that it was before."""
         frame = pd.DataFrame(index=pd.RangeIndex(len(sheet)))
         for name, kind in self._kinds.items():
             if kind == "category":
-                rows, cells = distinct(read_labels(sheet, name, merge=False, footnotes=False))
-                found = match_labels(cells, list(kind.categories))
-                codes = np.array([each[0] if len(each) == 1 else -1 for each in found])[rows]
-                sheet.validate(codes >= 0, name, f"it must be one of {list(kind.categories)}.")
-                frame[name] = pd.Categorical.from_codes(codes, dtype=kind)
+                frame[name] = _read_categories(sheet, name, kind)
             else:
-                column = covariates(sheet, [name])[name]
-                frame[name] = (
-                    read_numbers(sheet, [name])[:, 0] if column.dtype == "category" else column
-                )
+                column = covariates(sheet, [name], coded=[name])[name]
+                is_text = column.dtype == "category"
+                frame[name] = read_numbers(sheet, [name])[:, 0] if is_text else column
         matrix = self._finite(self._build(self._spec.get_model_matrix, frame, sheet), sheet)
         if not np.array_equal(matrix, self.matrix):
             self._check_alone(self._unchecked, sheet)
@@ -146,7 +188,7 @@ class Design:
             )
 
     def _check_alone(self, rows: pd.DataFrame, sheet: Sheet) -> None:
-        """Each of these rows, labelled by position, must get the same values without the others."""
+        """Check that each of these rows gets the same values when the others are absent."""
         for k, position in enumerate(rows.index) if "(" in self.formula else ():
             alone = self._build(self._spec.get_model_matrix, rows.iloc[[k]], sheet)
             if not np.allclose(alone, self.matrix[position]):

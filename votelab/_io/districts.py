@@ -1,11 +1,13 @@
-"""Reading a table with one row a district and one column a party."""
+"""Read a table with one row a district and one column a party."""
 
 import numpy as np
+from scipy.optimize import nnls
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
+from votelab._core.notes import some
 from votelab._io.numbers import check_separators, read_numbers
-from votelab._io.sheet import KEEP_TOTALS, Sheet
+from votelab._io.sheet import Sheet
 
 MAX_DISTRICTS = 200_000
 
@@ -23,22 +25,31 @@ def read_votes(sheet: Sheet, parties: list[str], others: list[str]) -> tuple[Flo
         check_separators(sheet, votes, columns)
     for name, column in zip(columns, votes.T, strict=True):
         sheet.validate(column >= 0, name, "the vote is negative. Write 0 if the party was absent.")
+    _warn_of_summed_columns(sheet, votes, columns)
     votes, left_out = np.split(votes, [len(parties)], axis=1)
-    totals = votes.sum(axis=1)
-    sheet.validate(totals != 0, None, f"none of {parties} has any votes. Remove the row.")
-    summed = np.isclose(2 * votes, totals[:, None], rtol=1e-3).all(axis=0)
-    if summed.any() and len(parties) > 2 and len(votes) > 3:
-        name = parties[summed.argmax()]
-        note = f"Column {name!r} is the sum of the others. If it is a total, it is no party."
-        sheet.notes.warn(note)
-    if called := sheet.called_total(besides=columns):
-        note = f"Kept as districts, but named like totals: {sheet.describe(called)}."
-        sheet.notes.warn(f"{note} Remove any that is one. If none is, {KEEP_TOTALS}")
+    sheet.validate(votes.any(axis=1), None, f"none of {parties} has any votes. Remove the row.")
+    sheet.warn_of_rows_called_total(besides=columns)
     return votes, left_out
 
 
+def _warn_of_summed_columns(sheet: Sheet, votes: Floats, names: list[str]) -> None:
+    """Warn of a total or an alliance among the parties, which would count its votes twice."""
+    if len(names) < 3 or len(votes) < 4:
+        return
+    triangle = np.linalg.qr(votes, mode="r")  # the same regressions, from a few rows
+    for j, name in enumerate(names):
+        others = np.flatnonzero(np.arange(len(names)) != j)
+        weights = nnls(triangle[:, others], triangle[:, j], maxiter=1000)[0]
+        parts = others[(weights > 0.5) & votes[:, others].any(axis=0)]
+        misses = np.abs(votes[:, parts].sum(axis=1) - votes[:, j])
+        if len(parts) > 1 and misses.max() <= 0.005 * votes[:, j].mean():  # allow for rounding
+            which = "the others" if len(parts) == len(others) else some([names[k] for k in parts])
+            note = f"Column {name!r} is the sum of {which}, so those votes count twice."
+            sheet.notes.warn(f"{note} Name either it or its parts.")
+
+
 def read_standing(sheet: Sheet, names: list[str]) -> np.ndarray:
-    """Which of these parties stand in each new row: any with a number above zero."""
+    """Say which of these parties stand in each new row: any with a number above zero."""
     if missing := [name for name in names if name not in sheet]:
         raise InputError(
             f"To tell who stands, the new rows need a column for each party, and lack {missing}. "

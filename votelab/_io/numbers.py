@@ -1,4 +1,4 @@
-"""Is 1.234 a little over one, or over a thousand? Weighing what the table says about it."""
+"""Read columns of numbers, and decide whether 1.234 is a little over one or over a thousand."""
 
 import re
 from collections import Counter
@@ -14,6 +14,7 @@ from votelab._core.errors import InputError
 from votelab._io.cells import (
     DASHES,
     cell_text,
+    is_dash,
     parse,
     possible_marks,
     without_footnotes,
@@ -28,10 +29,10 @@ Kind = Literal["count", "votes", "shares", "percent", "weight", "any"]
 
 class Guess(NamedTuple):
     grouped: bool  # the mark separates thousands
-    doubt: bool
+    uncertain: bool
 
 
-class Unclear(NamedTuple):
+class Ambiguous(NamedTuple):
     """Columns in which every mark has one to three digits before it, and three after."""
 
     small: Floats  # the values, if the mark is a decimal one
@@ -43,9 +44,10 @@ class Unclear(NamedTuple):
 
     @property
     def looks_grouped(self) -> bool:
-        """Software writes three decimals in every cell, or trims zeros and so varies the length.
+        """Whether the mark looks like a thousands separator.
 
-        Only separators give 850 beside 1.064, or 85 beside 12.300.
+        Software writes three decimals in every cell, or trims zeros and so varies the length. Only
+        separators give 850 beside 1.064, or 85 beside 12.300.
         """
         if not len(self.plain) or self.plain.max() >= 10_000:
             return False
@@ -57,7 +59,7 @@ class Unclear(NamedTuple):
         return not len(self.plain) and bool((self.small[self.marked] % 1 == 0).all())
 
     def by_role(self, kind: Kind) -> Guess | None:
-        """What follows from the columns' role, whatever other columns hold."""
+        """Return what follows from the columns' role, whatever other columns hold."""
         totals = np.nansum(self.small, axis=1)
         if kind == "percent" or (kind == "weight" and self.plain.max(initial=0) < 100):
             return Guess(False, False)
@@ -73,7 +75,7 @@ class Unclear(NamedTuple):
         """Follow the column's own look, else other columns, else the delimiter.
 
         ``elsewhere`` tallies what columns use a mark for, as in ". decimal" or ", thousands". A
-        decimal may be only a code such as 1.1, so any disagreement is a doubt.
+        decimal may be only a code such as 1.1, so any disagreement leaves it uncertain.
         """
         other = ".,".replace(mark, "")
         grouped = (
@@ -94,7 +96,7 @@ class Unclear(NamedTuple):
 
 _COUNTED = ("count", "votes", "shares", "percent")
 
-_UNCLEAR = re.compile(r"\d([.,])\d")
+_MARK_BETWEEN_DIGITS = re.compile(r"\d([.,])\d")
 
 
 class Cells:
@@ -112,6 +114,13 @@ class Cells:
     def rows(self, cells: Sequence[str]) -> np.ndarray:
         wanted = set(cells)
         return np.isin(self.codes, [k for k, cell in enumerate(self.cells) if cell in wanted])
+
+    def dashes(self) -> np.ndarray:
+        """Say which rows hold a dash, or held one when ``read_table`` read them."""
+        if self.numeric:
+            return is_dash(self.column) & (self.name in self.sheet.dashes)
+        odd = [text for text in self.texts if not text[-1:].isdecimal()]
+        return self.rows([text for text in odd if without_footnotes(text.strip()) in DASHES])
 
     def place(self, cell: str) -> str:
         return self.sheet.where(int(self.rows([cell]).argmax()), self.name)
@@ -132,7 +141,7 @@ class Cells:
 
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Each row's position among the distinct cells, or -1 if it is missing; and those cells."""
+    """Return each row's position among the distinct cells (-1 if missing), and those cells."""
     try:
         codes, cells = pd.factorize(column)
     except TypeError:  # lists in cells
@@ -141,7 +150,7 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
 
 
 def read_numbers(sheet: Sheet, names: Sequence[Any], kind: Kind = "any") -> Floats:
-    """Rows by columns, with NaN for empty cells. The columns share one decimal mark."""
+    """Return rows by columns, with NaN for empty cells. The columns share one decimal mark."""
     columns = [Cells(sheet, sheet.column(name)) for name in names]
     return read_cells(sheet, columns, kind) if columns else np.empty((len(sheet), 0))
 
@@ -160,10 +169,7 @@ def read_cells(sheet: Sheet, columns: list[Cells], kind: Kind) -> Floats:
             note = f"Column {column.name!r}: footnote marks were ignored, as in {noted[0]!r}."
             sheet.notes.add(note, kind="footnote marks")
         if kind in _COUNTED:
-            dashes = (
-                column.rows(dashes_in(column.texts)) if odd else np.zeros(len(read), dtype=bool)
-            )
-            dashes |= np.isnan(read) & (column.name in sheet.dashes)
+            dashes = column.dashes()
             if dashes.any():
                 read[dashes] = 0
                 note = (
@@ -173,79 +179,80 @@ def read_cells(sheet: Sheet, columns: list[Cells], kind: Kind) -> Floats:
     return values
 
 
-def dashes_in(texts: list[str]) -> list[str]:
-    return [t for t in texts if not t[-1:].isdecimal() and without_footnotes(t.strip()) in DASHES]
-
-
 def _decimal_mark(sheet: Sheet, columns: list[Cells], kind: Kind) -> str:
-    told = sheet.options
-    if told.decimal or told.thousands in (".", ","):
-        return told.decimal or ".,".replace(told.thousands or "", "")
+    options = sheet.options
+    if options.decimal or options.thousands in (".", ","):
+        return options.decimal or ".,".replace(options.thousands or "", "")
     marked = [cell for column in columns for cell in column.texts if "." in cell or "," in cell]
     marks = possible_marks(marked)
     if not marks:  # choose the commoner mark, so that the odd cell out is the one reported
         return max(".,", key=lambda mark: sum(parse(c, mark) is not None for c in marked[:1000]))
-    written = {found[1] for cell in marked if (found := _UNCLEAR.search(cell))} if marks[1:] else ()
+    written = (
+        {found[1] for cell in marked if (found := _MARK_BETWEEN_DIGITS.search(cell))}
+        if marks[1:]
+        else ()
+    )
     if not written:
         return marks[0]
     # Every marked cell is like 1.234: just over one, or a thousand and more.
-    column, cell = next((c, text) for c in columns for text in c.texts if _UNCLEAR.search(text))
+    column, cell = next(
+        (c, text) for c in columns for text in c.texts if _MARK_BETWEEN_DIGITS.search(text)
+    )
     mark = min(written)
     other = ".,".replace(mark, "")
-    if len(written) == 1 and (told.thousands is not None or "%" in cell):
+    if len(written) == 1 and (options.thousands is not None or "%" in cell):
         return mark
-    unclear = _unclear(columns, mark)
-    guess = unclear.by_role(kind)
-    if len(written) > 1 or (guess is None and kind == "count" and not _elsewhere(sheet)):
+    ambiguous = _ambiguous(columns, mark)
+    guess = ambiguous.by_role(kind)
+    if len(written) > 1 or (guess is None and kind == "count" and not _marks_in_table(sheet)):
         raise InputError(
             f"{column.place(cell)}: {cell!r} could hold a decimal mark or a thousands separator. "
             "Say which with decimal= or thousands= in votelab.read_table."
         )
     if guess is None:
-        guess = unclear.by_context(mark, _elsewhere(sheet), sheet.delimiter)
-        guess = guess._replace(doubt=guess.doubt or kind == "count")
-    if kind == "count" and (mark, sheet.delimiter) == (".", ",") and not len(unclear.plain):
-        guess = guess._replace(doubt=True)  # these look more like weights
+        guess = ambiguous.by_context(mark, _marks_in_table(sheet), sheet.delimiter)
+        guess = guess._replace(uncertain=guess.uncertain or kind == "count")
+    if kind == "count" and (mark, sheet.delimiter) == (".", ",") and not len(ambiguous.plain):
+        guess = guess._replace(uncertain=True)  # these look more like weights
     chosen, rival = (other, mark) if guess.grouped else (mark, other)
     note = f"{column.place(cell)}: {cell!r} was read as {parse(cell, chosen):g}, and so on."
-    if guess.doubt:
+    if guess.uncertain:
         note += (
             f" Pass decimal={chosen!r} to votelab.read_table if that is right, or "
             f"decimal={rival!r} if it is {parse(cell, rival):g}."
         )
     if guess != (False, False) or mark != ".":
-        sheet.notes.warn(
-            note, kind=f"such marks{', also in doubt' * guess.doubt}", quiet=not guess.doubt
-        )
+        kind_of_note = "such marks, also in doubt" if guess.uncertain else "such marks"
+        sheet.notes.warn(note, kind=kind_of_note, quiet=not guess.uncertain)
     return chosen
 
 
-def _unclear(columns: list[Cells], mark: str) -> Unclear:
+def _ambiguous(columns: list[Cells], mark: str) -> Ambiguous:
     small = np.column_stack([column.read(mark) for column in columns])
     large = np.column_stack([column.read(".,".replace(mark, "")) for column in columns])
-    return Unclear(small, np.abs(large) > np.abs(small))
+    return Ambiguous(small, np.abs(large) > np.abs(small))
 
 
-def _elsewhere(sheet: Sheet) -> Counter[str]:
-    """What each column uses a mark for, in its first rows. A certain separator counts twice."""
+def _marks_in_table(sheet: Sheet) -> Counter[str]:
+    """Count what the columns use each mark for. A certain separator counts twice."""
     if sheet.marks is None:
         sheet.marks = Counter()
         for _, column in sheet.frame.iloc[:2000, :500].items():
             cells = Cells(sheet, column)
             marks = possible_marks(cells.texts)
-            written = {mark for cell in cells.texts for mark in _UNCLEAR.findall(cell)}
+            written = {mark for cell in cells.texts for mark in _MARK_BETWEEN_DIGITS.findall(cell)}
             for mark in written if len(marks) == 1 else ():
                 sheet.marks.update(
                     [f"{mark} decimal"] if mark in marks else [f"{mark} thousands"] * 2
                 )
             with suppress(InputError):
-                if len(marks) > len(written) == 1 and _unclear([cells], *written).looks_grouped:
+                if len(marks) > len(written) == 1 and _ambiguous([cells], *written).looks_grouped:
                     sheet.marks[f"{min(written)} thousands"] += 1
     return sheet.marks
 
 
 def check_separators(sheet: Sheet, votes: Floats, names: Sequence[Any]) -> None:
-    """Software that takes the point in 12.345 for a decimal one leaves 850 the larger vote."""
+    """Warn if other software seems to have read 12.345 votes as twelve, and so less than 850."""
     thousandths = np.nan_to_num(1000 * votes)
     broken = np.abs(thousandths - 10 * np.rint(thousandths / 10)) > 0.5
     exact = np.allclose(thousandths, np.rint(thousandths), rtol=1e-7, atol=1e-6)

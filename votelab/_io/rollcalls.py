@@ -18,7 +18,7 @@ from pandas.api.types import is_list_like
 from votelab._core.arrays import Ints
 from votelab._core.errors import DataWarning, InputError, as_list, check_type
 from votelab._core.notes import Notes, some
-from votelab._io.cells import DASHES, MISSING_WORDS, is_number, without_footnotes
+from votelab._io.cells import DASHES, MISSING_WORDS, is_dash, is_number, without_footnotes
 from votelab._io.columns import (
     column_list,
     read_identifier,
@@ -125,7 +125,9 @@ def _read_codes(sheet: Sheet, columns: list[Any], codes: list[Any]) -> np.ndarra
     frame = sheet.frame[columns]
     if dashed := [name for name in sheet.dashes if name in frame]:  # read_table made them missing
         dash = next((key for given in codes for key in keys_of(given) if key in DASHES), "-")
-        frame = frame.astype(object).fillna(dict.fromkeys(dashed, dash))
+        frame = frame.copy()
+        for name in dashed:
+            frame[name] = frame[name].astype(object).mask(is_dash(frame[name]), dash)
     cells = frame.to_numpy()
     positions, seen = pd.factorize(cells.ravel())
     keys = [label_key(code) for code in seen]

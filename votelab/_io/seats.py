@@ -1,8 +1,8 @@
-"""Reading a table of votes and seats row by row: its numbers, its totals and its names."""
+"""Read a table of votes and seats row by row: its numbers, its totals and its names."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,8 +15,10 @@ from votelab._core.errors import InputError, as_list
 from votelab._core.notes import Notes, some
 from votelab._io.cells import MISSING_WORDS, is_word, without_footnotes
 from votelab._io.columns import read_labels
+from votelab._io.labels import label_key, match_labels
 from votelab._io.numbers import check_separators, read_numbers
 from votelab._io.sheet import KEEP_TOTALS, Sheet
+from votelab._io.totals import TOTAL
 
 _ROUNDING = 1.0  # points by which published percentages may overshoot 100
 _ERROR = re.compile(r"#[A-Z].*[!?]|\?+")  # what a spreadsheet leaves, such as #DIV/0!
@@ -28,9 +30,6 @@ Rows = dict[str, np.ndarray]
 Roles = dict[str, Any]  # the column that plays each part
 Names = str | Sequence[str] | None
 
-_TOTAL = re.compile(
-    r"((grand |sub-?)?totals?( (of|all|valid|votes|seats|cast))*|gesamt|valid votes):?"
-)
 _LUMP = (
     r"((all )?others?( parties| lists| candidates)?|(the )?rest"
     r"|sonstige|übrige|autres|otros|outros|altri|overige|övriga)"
@@ -89,7 +88,7 @@ def _groups(rows: Rows, labels: np.ndarray) -> Iterator[tuple[Any, Rows]]:
 
 
 def _read_elections(sheet: Sheet, rows: Rows, roles: Roles) -> tuple[list[Election], Notes]:
-    _question_labels(sheet, rows, roles["election"])
+    _check_election_labels(sheet, rows, roles["election"])
     labels = sheet.frame.index.to_numpy(object)
     elections = [
         _read_election(sheet, name, own, roles, labels[own["position"]])
@@ -145,7 +144,7 @@ def _read_election(
 
 
 def _read_rows(sheet: Sheet, columns: Columns) -> tuple[Rows, Roles]:
-    """The columns under fixed names, with each row checked; and the column in each role."""
+    """Return the checked columns under fixed names, and the name of the column in each role."""
     if (columns.votes is None) == (columns.percent is None):
         raise InputError("Name one column of votes: votes= for counts, or percent= for 0 to 100.")
     if columns.percent and columns.total_votes:
@@ -158,7 +157,7 @@ def _read_rows(sheet: Sheet, columns: Columns) -> tuple[Rows, Roles]:
     ):
         # A total of votes may have a blank, a dash or a zero for its seats.
         values = np.column_stack([rows["votes"], np.where(rows["seats"], rows["seats"], np.nan)])
-        stay = sheet.leave_out_totals(values, rows["group"], majorities=True)
+        stay = sheet.leave_out_totals(values, [rows["group"]], "parties")
         rows = {key: values[stay] for key, values in rows.items()}
     rows["position"] = np.arange(len(sheet))
     for key, name in (("election", columns.election), ("system", columns.system)):
@@ -195,11 +194,12 @@ def _numbers(sheet: Sheet, columns: Columns) -> Rows:
 
 
 def _elections(sheet: Sheet, columns: Columns) -> Ints:
-    """A number for each election of each system. A total's cells may still be empty."""
+    """Number the elections of all the systems. A total with no label joins the row above."""
     codes = np.zeros(len(sheet), dtype=int)
     for name in (columns.system, columns.election):
         if name is not None:
             own = pd.factorize(read_labels(sheet, name, required=False))[0] + 1
+            own = own[np.maximum.accumulate(np.where(own, np.arange(len(own)), 0))]
             codes = pd.factorize(codes * (own.max() + 1) + own)[0]
     return codes
 
@@ -232,7 +232,7 @@ def _check_numbers(sheet: Sheet, columns: Columns, rows: Rows) -> None:
 
 
 def _guess_party(sheet: Sheet, columns: Columns, group: Ints) -> str | None:
-    """The spare column that best tells the rows of an election apart."""
+    """Return the spare column that best tells the rows of an election apart."""
     taken = {
         sheet.position(name)
         for key, name in vars(columns).items()
@@ -250,32 +250,46 @@ def _guess_party(sheet: Sheet, columns: Columns, group: Ints) -> str | None:
     return max(found)[1] if found else None
 
 
-def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> None:
-    """Mark the rows of others and of exempt parties, and question names that are no party's."""
+def _rows_named(sheet: Sheet, rows: Rows, given: Names, argument: str) -> np.ndarray:
+    """Say which rows belong to the parties that ``others=`` or ``exempt=`` names."""
     codes, names = pd.factorize(rows["party"])
-    keys = [str(name).casefold() for name in names] if party is not None else [""] * len(names)
-    bare = [without_footnotes(key) for key in keys]
+    keys = [label_key(sheet.without_footnotes(name)) for name in names]
+    wanted, chosen, unknown = as_list(given), np.zeros(len(codes), dtype=bool), []
+    for name, best in zip(wanted, match_labels(wanted, names.tolist(), True), strict=True):
+        # Its spelling may vary between elections. Within one, another spelling is another party.
+        named = np.isin(codes, best)
+        alike = np.isin(codes, [k for k, key in enumerate(keys) if key == label_key(name)])
+        chosen |= named | (alike & ~np.isin(rows["group"], rows["group"][named]))
+        if not best:
+            unknown.append(name)
+    if unknown:
+        message = f"No party is called {some(unknown)}. Check {argument}=, and party= too."
+        if not chosen.any():
+            raise InputError(message)
+        sheet.notes.warn(message)
+    return chosen
 
-    def matching(test: Any) -> np.ndarray:
-        return np.array([bool(test(name)) for name in bare])[codes]
 
-    for key, argument in (("other", "others"), ("exempt", "exempt")):
-        given = as_list(getattr(columns, argument))
-        wanted = {str(name).strip().casefold(): name for name in given}
-        rows[key] = np.array([a in wanted or b in wanted for a, b in zip(keys, bare, strict=True)])[
-            codes
-        ]
-        if unknown := [wanted[name] for name in wanted if name not in {*keys, *bare}]:
-            message = f"No party is called {some(unknown)}. Check {argument}=, and party= too."
-            if not rows[key].any():
-                raise InputError(message)
-            sheet.notes.warn(message)
+def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> None:
+    """Mark the rows of others and of exempt parties, and check for names that are no party's."""
+    codes, names = pd.factorize(rows["party"])
+    keys = [without_footnotes(label_key(name)) for name in names]
+
+    def matching(test: Callable[[str], Any]) -> np.ndarray:
+        return np.array([bool(test(key)) for key in keys])[codes]
+
+    if party is None and (as_list(columns.others) or as_list(columns.exempt)):
+        raise InputError(
+            "others= and exempt= need the parties' names. Pass their column as party=."
+        )
+    rows["other"] = _rows_named(sheet, rows, columns.others, "others")
+    rows["exempt"] = _rows_named(sheet, rows, columns.exempt, "exempt")
     sheet.validate(
         ~(rows["other"] & rows["exempt"]), party, "name it in others= or exempt=, not both."
     )
     if sheet.options.totals:
         remedy = f"remove this row of totals. If it is a party, {KEEP_TOTALS}"
-        sheet.validate(~(matching(_TOTAL.fullmatch) & ~rows["other"]), party, remedy)
+        sheet.validate(~(matching(TOTAL.fullmatch) & ~rows["other"]), party, remedy)
     lumps = matching(_OTHERS.fullmatch) & ~rows["exempt"]
     if columns.others is None:
         rows["other"] = lumps
@@ -285,10 +299,11 @@ def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> 
         called = sheet.describe(missed.tolist())
         note = f"Modelled as a party, since others= does not name it: {called}."
         sheet.notes.warn(f"{note} List every row that lumps parties together.")
-    if len(
-        odd := np.flatnonzero(matching(_NO_PARTY.match) & (rows["seats"] == 0) & ~rows["other"])
-    ):
-        note = f"Modelled as a party, despite its name: {sheet.describe(odd.tolist())}."
+    odd = matching(_NO_PARTY.match) & (rows["seats"] == 0) & ~rows["other"]
+    if odd.any():
+        note = (
+            f"Modelled as a party, despite its name: {sheet.describe(odd.nonzero()[0].tolist())}."
+        )
         sheet.notes.warn(f"{note} Remove a row that is no party.")
     if party is None and columns.others is None:
         for name, column in sheet.frame.select_dtypes(exclude="number").items():
@@ -296,8 +311,8 @@ def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> 
             sheet.validate(~lumped, name, "if this column names the parties, pass it as party=.")
 
 
-def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
-    """A mistyped year makes an election of its own, and takes a party from the real one."""
+def _check_election_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
+    """Warn of a mistyped year, which makes an election of its own out of another's parties."""
     codes, names = pd.factorize(rows["election"])
     no_name = [str(x).casefold() in MISSING_WORDS or bool(_ERROR.fullmatch(str(x))) for x in names]
     faults = {
@@ -316,7 +331,7 @@ def _question_labels(sheet: Sheet, rows: Rows, column: str | None) -> None:
     for fault, found in faults.items() if column is not None else ():
         if len(odd := names[found].tolist()):
             place = sheet.where(rows["position"][found[codes].argmax()], column)
-            more = f" So it is with {some(odd[1:])}." * (len(odd) > 1)
+            more = f" So it is with {some(odd[1:])}." if len(odd) > 1 else ""
             note = f"{place}: election {odd[0]!r} {fault}.{more} Correct a mistyped label."
             sheet.notes.warn(note)
 

@@ -11,16 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from votelab._core.arrays import Floats, Ints
-from votelab._core.errors import InputError
+from votelab._core.errors import InputError, as_list
 from votelab._core.notes import Notes, some
 from votelab._io.cells import cell_text, is_word, parse, without_footnotes
 from votelab._io.files import File, Options, TableSource, load
 from votelab._io.formats import DELIMITERS, read_file
 from votelab._io.labels import match_labels
-from votelab._io.totals import WORDS, find_totals
+from votelab._io.totals import POSSIBLE, SURE, TOTAL, WORDS, RowKind, find_totals
 
 NewRows: TypeAlias = TableSource | Mapping[str, Any] | pd.Series | None
-TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 KEEP_TOTALS = "votelab.read_table(totals=False) keeps every row."
 INDEX = "(index)"
 _SURE_MARK = re.compile(r"(\[(note )?\w{1,2}\]|[\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079])$")
@@ -38,7 +37,7 @@ class Sheet:
         self.options = replace(options or Options(), encoding=encoding)
         self.notes, self.delimiter = Notes(), ""
         self.codes: dict[str, pd.Series] = {}  # behind Stata's value labels
-        self.dashes: list[str] = []  # columns whose only gaps were dashes in the file
+        self.dashes: list[str] = []  # columns in which read_table found dashes
         self.marks: Counter[str] | None = None  # how points and commas are used, once that is asked
         self.as_text = False
         # Also true of what read_table returns. Any other DataFrame is taken at its word.
@@ -64,7 +63,7 @@ class Sheet:
 
     @classmethod
     def of(cls, source: TableSource, encoding: str | None = None) -> Self:
-        """A table for a model: a last row that calls itself a total is left out."""
+        """Read a table for a model. A last row that calls itself a total is left out."""
         sheet = cls(source, encoding)
         if sheet.options.totals and len(sheet) > 1 and sheet._ends_in_total():
             sheet._leave_out([len(sheet) - 1])
@@ -72,7 +71,7 @@ class Sheet:
 
     @classmethod
     def of_new(cls, new: NewRows, encoding: str | None = None) -> Self:
-        """Covariates to predict for: a table, or a dict of values or lists."""
+        """Read the covariates to predict for: a table, or a dict of values or lists."""
         if isinstance(new, Mapping | pd.Series):
             several = any(np.ndim(value) for _, value in new.items())
             try:
@@ -82,23 +81,19 @@ class Sheet:
         return cls.of(new, encoding)
 
     def _recall(self, earlier: Mapping[str, Any]) -> None:
-        """Take up what ``read_table`` was told about this table, and what it guessed."""
+        """Take up the options that ``read_table`` was given for this table, and its notes."""
         self.notes.extend(earlier.get("notes", []))
         self.dashes += earlier.get("dashes", [])
-        unset = Options()
-        told = {
-            k: v
-            for k, v in earlier.get("told", {}).items()
-            if getattr(self.options, k) == getattr(unset, k)
-        }
-        self.options = replace(self.options, **told)
+        for name, value in earlier.get("options", {}).items():
+            if getattr(self.options, name) == getattr(Options(), name):
+                self.options = replace(self.options, **{name: value})
 
     def __len__(self) -> int:
         return len(self.frame)
 
     @property
     def index_names(self) -> list[str]:
-        """Levels of the index that can serve as columns. One of names needs no name itself."""
+        """The levels of the index that can serve as columns. An unnamed one must hold words."""
         index = self.frame.index
         if index.names == [None]:
             return [INDEX] if is_word(index[0]) else []
@@ -130,8 +125,9 @@ class Sheet:
         if len(found := self._matches(name)) != 1:
             problem = "more than one column" if found else "no column"
             known = f"Its columns: [{some(self.names, 40)}]."
-            hint = " If they are wrong, see votelab.read_table(header=, delimiter=)." * self.as_text
-            raise InputError(f"{self.source} has {problem} {name!r}. {known}{hint}")
+            if self.as_text:
+                known += " If they are wrong, see votelab.read_table(header=, delimiter=)."
+            raise InputError(f"{self.source} has {problem} {name!r}. {known}")
         return found[0]
 
     def at(self, position: int) -> pd.Series:
@@ -157,7 +153,7 @@ class Sheet:
             raise InputError(f"{self.where(rows[0], name)}: {problem}{more}")
 
     def provenance(self, roles: Mapping[str, Any], used: int | None = None) -> Notes:
-        """What was understood: the rows used, the column or columns in each role, and the notes."""
+        """Return notes on what was read: the rows used, the columns in each role, and guesses."""
         parts = []
         for role, names in roles.items():
             if names is not None and (names := names if isinstance(names, list) else [names]):
@@ -172,52 +168,44 @@ class Sheet:
         notes.extend(self.notes)
         return notes
 
-    def leave_out_totals(
-        self, values: Floats, groups: Ints | None = None, majorities: bool = False
-    ) -> np.ndarray:
-        """Drop rows whose ``values`` are sums of their neighbours'. Return which rows stay."""
-        stay = np.ones(len(self), dtype=bool)
-        if self.options.totals:
-            divisions = self._divisions() if groups is None else [groups]
-            totals, doubts = find_totals(values, divisions, self.is_called_total, majorities)
-            if doubts:
-                self.notes.warn(
-                    f"Kept, but at or near the sum of other rows: {self.describe(doubts)}. Remove "
-                    f"any that is a total. If none is, {KEEP_TOTALS}"
-                )
-            if totals:
-                stay[totals] = False
-                self._leave_out(totals)
-        return stay
-
-    def _divisions(self) -> list[Ints]:
-        """The whole table, and the groups that each column of repeated names makes of it."""
-        found: list[Ints] = [np.zeros(len(self), dtype=int)]
-        for position in range(min(len(self.headings), 20)):
-            column = self.at(position)
-            if is_word(column.iloc[len(self) // 2]):
-                codes = pd.factorize(column.astype(str))[0] + 1
-                found += [codes] if 1 < codes.max() <= len(self) / 4 else []
-        return found
-
     def describe(self, rows: Sequence[int]) -> str:
-        """Rows by number, each with the first word in it."""
+        """Name rows by number, each with its word that the fewest other rows share."""
         shown = []
         for row, label in zip(rows, self.labels_of(rows[:10]), strict=False):
-            words = [cell for cell in self.frame.iloc[row].tolist() if is_word(cell)]
-            shown.append(f"row {label} ({words[0]!r})" if words else f"row {label}")
-        return ", ".join(shown) + f" and {len(rows) - 10:,} more" * (len(rows) > 10)
+            words = [(j, cell) for j, cell in enumerate(self.frame.iloc[row]) if is_word(cell)][:20]
+            nearby = self.frame.iloc[max(row - 20, 0) : row + 20]
+            shared = [nearby.iloc[:, j].isin([cell]).sum() for j, cell in words]
+            name = f" ({words[np.argmin(shared)][1]!r})" if words else ""
+            shown.append(f"row {label}{name}")
+        more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+        return ", ".join(shown) + more
 
-    def _leave_out(self, rows: list[int]) -> None:
-        each = "each as" if len(rows) > 1 else "as"
-        self.notes.warn(f"Left out, {each} a row of totals: {self.describe(rows)}. {KEEP_TOTALS}")
-        self.frame = self.frame[~np.isin(np.arange(len(self)), rows)]
+    def words_in(self, row: int) -> set[str]:
+        """Return the cells of a row that hold words, its label among them."""
+        label = self.frame.index[row]
+        cells = [*as_list(label), *self.frame.iloc[row].tolist()]
+        return {cell.strip() for cell in cells if is_word(cell)}
 
-    def _cells(self, row: int) -> list[Any]:
-        return [self.frame.index[row], *self.frame.iloc[row].tolist()]
+    def leave_out_totals(
+        self, values: Floats, groups: list[Ints] | None = None, kind: RowKind = "districts"
+    ) -> np.ndarray:
+        """Drop the rows whose ``values`` are sums of other rows'. Return which rows stay."""
+        stay = np.ones(len(self), dtype=bool)
+        if not self.options.totals:
+            return stay
+        scores = find_totals(values, groups or self._groupings(), self.words_in, kind)
+        if possible := [row for row, score in scores.items() if SURE <= score < POSSIBLE]:
+            self.notes.warn(
+                f"Kept, but at or near the sum of other rows: {self.describe(possible)}. Remove "
+                f"any that is a total. If none is, {KEEP_TOTALS}"
+            )
+        if totals := [row for row, score in scores.items() if score < SURE]:
+            stay[totals] = False
+            self._leave_out(totals)
+        return stay
 
-    def called_total(self, besides: Sequence[Any]) -> list[int]:
-        """Rows with a word for a total in them. Among percentages, no sum gives these away."""
+    def warn_of_rows_called_total(self, besides: Sequence[Any] = ()) -> None:
+        """Warn of rows that are named like totals. Among percentages, no sum gives these away."""
         called, skip = np.zeros(len(self), dtype=bool), set(map(self.position, besides))
         for position in set(range(len(self.headings))) - skip if self.options.totals else ():
             column = self.at(position)
@@ -225,19 +213,35 @@ class Sheet:
                 names = {cell for cell in column.tolist() if isinstance(cell, str)}
                 if len(names) > 3 and (found := list(filter(WORDS.search, names))):
                     called |= column.isin(found).to_numpy()
-        return np.flatnonzero(called).tolist()
+        if rows := np.flatnonzero(called).tolist():
+            note = f"Kept, but named like totals: {self.describe(rows)}. Remove any that is one."
+            self.notes.warn(f"{note} If none is, {KEEP_TOTALS}")
 
-    def is_called_total(self, row: int) -> bool:
-        return any(isinstance(cell, str) and WORDS.search(cell) for cell in self._cells(row))
+    def _groupings(self) -> list[Ints]:
+        """Return the whole table as one group, and the groups of each column of repeated names."""
+        found: list[Ints] = [np.zeros(len(self), dtype=int)]
+        for position in range(min(len(self.headings), 20)):
+            column = self.at(position)
+            if is_word(column.iloc[len(self) // 2]):
+                codes = pd.factorize(column.astype(str))[0] + 1
+                if 1 < codes.max() <= len(self) / 4:
+                    found.append(codes)
+        return found
+
+    def _leave_out(self, rows: list[int]) -> None:
+        each = "each as" if len(rows) > 1 else "as"
+        self.notes.warn(f"Left out, {each} a row of totals: {self.describe(rows)}. {KEEP_TOTALS}")
+        self.frame = self.frame[~np.isin(np.arange(len(self)), rows)]
 
     def _ends_in_total(self) -> bool:
-        """By its name, unless its counts are smaller than those above it."""
-        last, above = self._cells(-1), self._cells(-2)
-        words = [cell.strip() for cell in last if isinstance(cell, str) and cell]
-        if not words or not TOTAL.fullmatch(words[0]):
+        """Say whether the last row is called a total, and has counts as large as those above."""
+        last, above = self.frame.iloc[-1].tolist(), self.frame.iloc[-2].tolist()
+        texts = [cell.strip() for cell in [self.frame.index[-1], *last] if isinstance(cell, str)]
+        name = next(filter(None, texts), "")
+        if not (TOTAL.fullmatch(name) or name.casefold() == "sum") or name in self.words_in(0):
             return False
-        pairs = [[parse(str(cell), ".") or 0 for cell in row[1:]] for row in (last, above)]
-        ours, theirs = np.nan_to_num(pairs)
-        return bool(
-            (ours > theirs).any() or not ((ours > 0) & (ours < theirs) & (theirs > 100)).any()
+        ours, theirs = np.nan_to_num(
+            [[parse(str(cell), ".") or 0 for cell in row] for row in (last, above)]
         )
+        smaller = (ours > 0) & (ours < theirs) & (theirs > 100)  # no percentage is above 100
+        return bool((ours > theirs).any() or not smaller.any())

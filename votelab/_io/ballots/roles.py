@@ -18,7 +18,7 @@ from votelab._io.cells import cell_text, without_footnotes
 from votelab._io.columns import read_variable, side_by_side
 from votelab._io.numbers import Cells, read_cells, read_numbers
 from votelab._io.sheet import KEEP_TOTALS, Sheet
-from votelab._io.totals import find_totals
+from votelab._io.totals import POSSIBLE, find_totals
 
 _COUNT = re.compile(r"counts?|total|n|votes|voters|ballots|freq(uency)?", re.I)
 _NO_ITEM = re.compile(r"counts?|n|votes|voters|ballots", re.I)
@@ -230,7 +230,10 @@ def _pattern(papers: Papers, counts: Floats) -> str:
 def total_rows(papers: Papers, counts: Floats, candidates: Sequence[str]) -> list[int]:
     """Rows whose count is a sum, and whose marks make no ballot like the others."""
     sheet, groups = papers.sheet, [np.zeros(len(counts), dtype=int)]
-    sure, possible = find_totals(counts[:, None], groups, sheet.is_called_total, majorities=True)
+    scores = find_totals(counts[:, None], groups, sheet.words_in, "parties")
+    # Odd marks are evidence too, so a weaker match will do than among parties.
+    sure = [row for row, score in scores.items() if score < POSSIBLE]
+    possible = [row for row, score in scores.items() if POSSIBLE <= score < 5 * POSSIBLE]
     if not sure and not possible:
         return []
     ordinary = np.delete(papers.of_row, sure + possible)

@@ -24,7 +24,8 @@ from votelab._io.ballots.wording import (
 )
 from votelab._io.cells import cell_text, is_number
 from votelab._io.numbers import distinct
-from votelab._io.sheet import TOTAL, Sheet
+from votelab._io.sheet import Sheet
+from votelab._io.totals import TOTAL
 
 _ROWS = 1000
 _SEPARATORS = (">", "\u2192", ";", "\n", ",")  # a name is likeliest to hold the last
@@ -172,6 +173,7 @@ def empty_rows_as_zero(sheet: Sheet, values: Floats) -> Floats:
 def refuse_last_total(sheet: Sheet, candidates: Sequence[str]) -> None:
     for row in range(len(sheet) - 1, max(-1, len(sheet) - 100), -1):
         if first := next(filter(None, map(cell_text, sheet.frame.iloc[row])), ""):
-            if TOTAL.fullmatch(first) and first not in candidates and sheet.options.totals:
+            is_total = TOTAL.fullmatch(first) or first.casefold() == "sum"
+            if is_total and first not in candidates and sheet.options.totals:
                 raise InputError(f"{sheet.where(row)}: remove this row of totals.")
             return
