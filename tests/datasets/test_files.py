@@ -5,10 +5,11 @@ import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import pandas as pd
 import pytest
 
 from votelab import DataWarning, InputError, datasets
-from votelab.datasets._files import FILES_OF, Download
+from votelab.datasets._files import FILES_OF, REGISTRY, Download
 
 HASH = hashlib.sha256(b"votes").hexdigest()
 
@@ -169,3 +170,13 @@ def test_a_mistyped_folder_is_noticed(offline, tmp_path, monkeypatch):
     (tmp_path / "dtaa").mkdir()
     with pytest.raises(datasets.DataUnavailableError, match=r"under that name in .*dtaa"):
         datasets.dublin_west()
+
+
+def test_the_registry_matches_the_list_of_sources(shared_file):
+    sources = pd.read_csv(shared_file("data/sources.tsv"), sep="\t", index_col="file")
+    for file in REGISTRY.values():
+        assert sources.loc[file.name, ["url", "sha256"]].to_list() == [file.url, file.sha256]
+
+
+def test_every_file_in_the_registry_has_a_loader():
+    assert {file for files in FILES_OF.values() for file in files} == set(REGISTRY.values())

@@ -4,8 +4,14 @@ import pytest
 
 from votelab import InputError, datasets
 from votelab.datasets._britain import english_candidacies
-from votelab.datasets._commons import REDRAWN, flag_candidates, read_candidates, sitting_members
-from votelab.datasets._incumbency import _contests, _words
+from votelab.datasets._incumbency import (
+    REDRAWN,
+    _match_contests,
+    _name_key,
+    flag_candidates,
+    read_candidates,
+    sitting_members,
+)
 
 pytestmark = pytest.mark.slow  # its files take long to read
 
@@ -33,9 +39,11 @@ def candidates(require):
 @pytest.fixture(scope="module")
 def contests(seats, candidates):
     """For each election up to 2005, the English seats' ids in the candidates' file."""
-    named = seats.assign(words=seats["constituency"].map(_words)).query("election < '2010'")
+    named = seats.assign(words=seats["constituency"].map(_name_key)).query("election < '2010'")
     return {
-        election: _contests(rows, candidates[candidates["election"] == election])["election_id"]
+        election: _match_contests(rows, candidates[candidates["election"] == election])[
+            "election_id"
+        ]
         for election, rows in named.groupby("election")
     }
 
@@ -177,7 +185,7 @@ def test_names_agree_with_the_stars_that_mark_sitting_members_in_2005(candidates
 def test_names_agree_with_parliaments_record_across_the_new_boundaries_of_2010(candidates):
     true = english_candidacies(2010)
     rows = flag_candidates(candidates, "2010")
-    contests = _contests(true.assign(words=""), rows)["election_id"]
+    contests = _match_contests(true.assign(words=""), rows)["election_id"]
     sitting = rows[rows["sitting"]]
     wrong = pd.DataFrame(
         {

@@ -1,9 +1,7 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from votelab import InputError, ballots, datasets
-from votelab.datasets import _ireland
 
 
 def test_dublin_north_matches_the_official_party_totals(north):
@@ -22,15 +20,6 @@ def test_dublin_west_surnames_belong_to_the_files_names(west, shared_file):
 def test_poll(poll):
     expected = {"Banotti": 277, "McAleese": 411, "Nally": 89, "Roche": 222, "Scallon": 84}
     assert poll.first_preferences().to_dict() == expected
-
-
-def test_addresses_and_hashes_match_the_list_of_sources(shared_file):
-    sources = pd.read_csv(shared_file("data/sources.tsv"), sep="\t", index_col="file")
-    for download in (_ireland._DUBLIN_WEST, _ireland._POLL):
-        assert sources.loc[download.name, ["url", "sha256"]].to_list() == [
-            download.url,
-            download.sha256,
-        ]
 
 
 def test_published_tables_add_up():

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import votelab
 from votelab import DataWarning, InputError, datasets, multiparty
-from votelab.datasets._britain import _CANDIDACIES
+from votelab.datasets._britain import CANDIDACIES
 from votelab.multiparty import from_candidates
 
 LONG = """\
@@ -214,7 +214,7 @@ def test_it_goes_straight_into_both_methods(district):
 
 def test_britain_in_2019(require):
     require("england_2015_2019")
-    rows = votelab.read_table(_CANDIDACIES[2019].fetch(), header=False)
+    rows = votelab.read_table(CANDIDACIES[2019].fetch(), header=False)
     names = {1: "code", 6: "country", 9: "party", 16: "inc", 19: "votes"}
     rows = rows.rename(columns={f"column {k}": name for k, name in names.items()})
     everyone = from_candidates(rows, "code")

@@ -264,7 +264,7 @@ def parse_r(file: File, encoding: str | None, notes: Notes) -> RObject:
 
     def text(node: Any) -> Any:
         """Decode a string by its mark, if it has one, and else as the file says."""
-        known = _R_ENCODINGS.get(node.info.gp & _R_MARKS) or encoding or parsed.extra.encoding
+        known = _R_ENCODINGS.get(node.info.gp & _R_MARKS) or encoding
         return None if node.value is None else to_text(node.value, file.name, known, notes)
 
     def pairs(node: Any) -> dict[str, RObject]:
@@ -292,6 +292,7 @@ def parse_r(file: File, encoding: str | None, notes: Notes) -> RObject:
     for name in (b"compact_intseq", b"compact_realseq"):
         sequences[name] = partial(sequence, sequences[name])
     parsed = rdata.parser.parse_data(file.raw, altrep_constructor_dict=sequences)
+    encoding = encoding or parsed.extra.encoding
     return convert(parsed.object)
 
 

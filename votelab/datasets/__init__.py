@@ -6,6 +6,10 @@ folder and name it in the environment variable ``VOTELAB_DATA``, which is search
 written to.
 """
 
+# _files finds and downloads files, and _published holds the papers' tables. The loaders for ballots
+# are in _ireland, for thresholds in _seats, for multiparty in _britain and _incumbency, and for
+# rollcall in _legislatures.
+
 from votelab.datasets._britain import (
     britain,
     census_2011,
@@ -13,17 +17,19 @@ from votelab.datasets._britain import (
     england_1992,
     england_2015_2019,
 )
-from votelab.datasets._ep_parties import ep_national_parties
-from votelab.datasets._ep_roles import ep_roles
 from votelab.datasets._files import DataUnavailableError, download
 from votelab.datasets._incumbency import england_incumbency
 from votelab.datasets._ireland import dublin_north, dublin_west, irish_poll_1997
-from votelab.datasets._legislatures import ep_members, ep_roll_calls, ep_votes, senate_109
-from votelab.datasets._ppeg import ppeg
-from votelab.datasets._provinces import spain_provinces_2008
+from votelab.datasets._legislatures import (
+    ep_members,
+    ep_national_parties,
+    ep_roles,
+    ep_roll_calls,
+    ep_votes,
+    senate_109,
+)
 from votelab.datasets._published import published
-from votelab.datasets._seats import parlgov, spain
-from votelab.datasets._systems import electoral_systems
+from votelab.datasets._seats import electoral_systems, parlgov, ppeg, spain, spain_provinces_2008
 
 __all__ = [
     "DataUnavailableError",

@@ -6,36 +6,12 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.errors import InputError
-from votelab.datasets._files import Download, downloads, embedded
+from votelab.datasets._files import REGISTRY, downloads, embedded
 
-_HISTORY = Download(
-    "uk_constituency_results.rda",
-    "https://raw.githubusercontent.com/jackobailey/britpol/"
-    "51a82a3a74a62e0d23b582c30085ba5e533f47af/data/constituency_results.rda",
-    "1e6b84fc0b4afad3b548e9d3ae06a6bf215050e00f017b9746da0b5ef26ba03d",
-)
-_CENSUS = Download(
-    "uk_census_2011.rda",
-    "https://raw.githubusercontent.com/cran/parlitools/"
-    "d9ab3a7ce4b6f2021fab26c9330446730e408a8b/data/census_11.rda",
-    "f2111ba60c97bdf77e5d2d0a00448ba16d7bf0b888e46299a2220f2da20168ea",
-)
-_CANDIDACIES = {
-    year: Download(
-        f"uk_candidacies_{year}.csv",
-        "https://raw.githubusercontent.com/ukparliament/psephology/"
-        "774c93e64c4d69a5094d0518aef68060c4d74df0/db/data/results-by-parliament/"
-        f"{parliament}/general-election/candidacies.csv",
-        sha256,
-    )
-    for year, parliament, sha256 in [
-        (2010, 55, "5f7368cd66e8fbfb467c08071f096d4e3bd40a578dd7ff6296252c822fe3daaa"),
-        (2015, 56, "dec2d4dd40050e122504e5cbce5653fcaa4d524e5d4630234c0f99917d83b9f4"),
-        (2017, 57, "1720a20e4ae0cc786dd4185c0ee11b8b85612f85f8f2d882149d73c5fa8bc584"),
-        (2019, 58, "5a057ae4a33423af406f9da8d980759dad4036bca836bbde2c7a3d5774bfaae3"),
-    ]
-}
-_MAIN = ["con", "lab", "lib"]
+_HISTORY = REGISTRY["uk_constituency_results.rda"]
+_CENSUS = REGISTRY["uk_census_2011.rda"]
+CANDIDACIES = {year: REGISTRY[f"uk_candidacies_{year}.csv"] for year in (2010, 2015, 2017, 2019)}
+PARTIES = ["con", "lab", "lib"]
 
 
 def england_1992() -> pd.DataFrame:
@@ -104,17 +80,16 @@ def england_1955_1992() -> pd.DataFrame:
     date = pd.to_datetime(table["date"], unit="D")
     table["election"] = date.dt.strftime("%Y").mask(date.dt.year == 1974, date.dt.strftime("%Y %b"))
     english = ~table["region"].isin(["Scotland", "Wales", "Northern Ireland"])
-    table = table.loc[
-        english & date.dt.year.between(1955, 1992), ["election", "constituency", *_MAIN]
-    ]
-    table = table.fillna(dict.fromkeys(_MAIN, 0)).astype(dict.fromkeys(_MAIN, int))
-    repeated, empty = table.duplicated(), table[_MAIN].sum(axis=1) == 0
+    wanted = english & date.dt.year.between(1955, 1992)
+    table = table.loc[wanted, ["election", "constituency", *PARTIES]]
+    table = table.fillna(dict.fromkeys(PARTIES, 0)).astype(dict.fromkeys(PARTIES, int))
+    repeated, empty = table.duplicated(), table[PARTIES].sum(axis=1) == 0
     table = table[~repeated & ~empty].sort_values("election", kind="stable", ignore_index=True)
     table.attrs["dropped"] = {"repeated": int(repeated.sum()), "empty": int(empty.sum())}
     return table
 
 
-@downloads(*_CANDIDACIES.values())
+@downloads(*CANDIDACIES.values())
 def england_2015_2019() -> pd.DataFrame:
     """Return English results of 2015, 2017 and 2019, with lags and incumbency.
 
@@ -132,21 +107,25 @@ def england_2015_2019() -> pd.DataFrame:
         who counts for the party that they stood for, even after a change of party or seat. The
         Speaker's seat is dropped.
     """
-    tables, elections = [], {year: english_candidacies(year) for year in _CANDIDACIES}
+    tables, elections = [], {year: english_candidacies(year) for year in CANDIDACIES}
     for before, year in pairwise(elections):
-        previous = elections[before][_MAIN]
-        logs = np.log(previous.where(previous > 0))
-        lags = logs[["con", "lab"]].sub(logs["lib"], axis=0).add_suffix("_lag")
+        lags = lagged_log_ratios(elections[before][PARTIES])
         table = elections[year]
         names = table.pop("constituency")
         tables.append(table.join(lags).assign(year=year, constituency=names).reset_index())
     return pd.concat(tables, ignore_index=True).rename_axis(columns=None)
 
 
+def lagged_log_ratios(votes: pd.DataFrame) -> pd.DataFrame:
+    """Return ``con_lag`` and ``lab_lag`` from an earlier election's votes. Zero gives NaN."""
+    logs = np.log(votes.where(votes > 0))
+    return logs[["con", "lab"]].sub(logs["lib"], axis=0).add_suffix("_lag")
+
+
 def english_candidacies(year: int) -> pd.DataFrame:
-    """Parliament's own record of votes and sitting members from 2010 on, by seat's ``code``."""
+    """Return Parliament's record of votes and sitting members from 2010 on, by ``code``."""
     columns = {0: "code", 2: "constituency", 5: "country", 8: "party", 15: "sitting", 18: "votes"}
-    rows = pd.read_csv(_CANDIDACIES[year].fetch(), header=None, usecols=list(columns))
+    rows = pd.read_csv(CANDIDACIES[year].fetch(), header=None, usecols=list(columns))
     rows = rows.rename(columns=columns)
     rows["party"] = rows["party"].map({"Con": "con", "Lab": "lab", "LD": "lib"})
     rows = rows[rows["country"] == "England"].dropna(subset="party")

@@ -12,7 +12,7 @@ import pandas as pd
 import pooch
 import requests
 
-from votelab._core.errors import InputError, check_choice
+from votelab._core.errors import DataWarning, InputError, check_choice
 from votelab._core.notes import Notes
 from votelab._io.files import load
 from votelab._io.sheet import Sheet
@@ -35,6 +35,7 @@ class DataUnavailableError(InputError):
 
 
 def embedded(name: str) -> Path:
+    """Return the path of a file that comes with the package."""
     here = Path(__file__).parent
     # A wheel carries data/ inside the package; a checkout keeps it at the top.
     folder = here / "_embedded" if (here / "_embedded").is_dir() else here.parents[1] / "data"
@@ -43,11 +44,14 @@ def embedded(name: str) -> Path:
 
 @dataclass(frozen=True)
 class Download:
+    """A file that is not distributed: its name here, its address, and its pinned hash."""
+
     name: str
     url: str
     sha256: str
 
     def fetch(self) -> Path:
+        """Return the file's path, after downloading it if need be."""
         return fetch_all([self])[0]
 
     def _find(self) -> Path:
@@ -57,8 +61,7 @@ class Download:
             if pooch.file_hash(str(local)) != self.sha256:
                 raise InputError(
                     f"{local} is not the expected file, but has the wrong hash: its SHA-256 is not "
-                    f"{self.sha256}. "
-                    f"Replace it with {self.url}"
+                    f"{self.sha256}. Replace it with {self.url}"
                 )
             return local
         saved = pooch.os_cache("votelab") / self.name
@@ -75,20 +78,29 @@ class Download:
                 f"Save {self.url} as {saved}"
             ) from None
         if wrong:
-            Notes().warn(f"{wrong}It was downloaded again.")
+            notes = Notes()
+            notes.add(f"{wrong}It was downloaded again.", DataWarning)
+            notes.issue()
         return saved
 
     def table(self, name: str | None = None) -> pd.DataFrame:
-        """A table in an R file, with R's own types."""
+        """Return a table in an R file, with R's own types."""
         return _read_table(self.fetch(), name).copy()
 
 
 @cache
 def _read_table(path: Path, name: str | None) -> pd.DataFrame:
-    """R's files are slow to read. Each fetch checks the hash, so this cannot go stale."""
+    """Read a slow file once. Each fetch checks the hash, so the result cannot go stale."""
     return Sheet(load(path, name)).frame
 
 
+def _read_registry() -> dict[str, Download]:
+    """Return every file that can be downloaded, by name. The list is in Pooch's format."""
+    lines = map(str.split, embedded("downloads.txt").read_text(encoding="utf-8").splitlines())
+    return {name: Download(name, url, sha256) for name, sha256, url in lines}
+
+
+REGISTRY = _read_registry()
 FILES_OF: dict[str, tuple[Download, ...]] = {}  # by the name of the loader that reads them
 
 
@@ -144,13 +156,14 @@ def fetch_all(
         except DataUnavailableError as error:
             failures[file] = str(error)
     if failures:
-        missing = DataUnavailableError("\n\n".join([*failures.values(), _about_the_folder()]))
+        missing = DataUnavailableError("\n\n".join([*failures.values(), _folder_advice()]))
         missing._failures = failures
         raise missing from None
     return paths
 
 
-def _about_the_folder() -> str:
+def _folder_advice() -> str:
+    """Return advice on VOTELAB_DATA, to end the message about missing files."""
     folder = os.environ.get("VOTELAB_DATA")
     if not folder:
         return "Or save each under that name in any folder, and set VOTELAB_DATA to the folder."
@@ -160,24 +173,26 @@ def _about_the_folder() -> str:
 
 
 def _download(url: str, path: str, _: object) -> None:
+    """Download for Pooch, and try again after a transient error."""
     Path(path).unlink()  # pooch's temporary file is private, and a new one follows the umask
     for pause in (*_PAUSES, None):
         try:
             return pooch.HTTPDownloader(timeout=_TIMEOUT)(url, path, None)
         except requests.RequestException as error:
-            if pause is None or not _may_pass(error):
+            if pause is None or not _is_transient(error):
                 raise
             time.sleep(pause)
 
 
-def _may_pass(error: requests.RequestException) -> bool:
-    """A busy server or a dropped line. With no route at all, more tries would only add waiting."""
+def _is_transient(error: requests.RequestException) -> bool:
+    """Return whether another try may succeed: after a busy server, but not with no route."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return error.response.status_code in (408, 429) or error.response.status_code >= 500
     return not isinstance(error, requests.ConnectTimeout | requests.exceptions.SSLError)
 
 
 def _cause(error: Exception) -> str:
+    """Return a few words on why a download failed."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"HTTP {error.response.status_code} {error.response.reason}"
     if type(error) is ValueError:

@@ -1,23 +1,13 @@
-"""Irish ranked ballots."""
+"""Irish ranked ballots: two Dublin constituencies of 2002, and a presidential poll."""
 
 import pandas as pd
 
 from votelab._core.notes import Notes
 from votelab.ballots import Ballots, read
-from votelab.datasets._files import Download, downloads, embedded
+from votelab.datasets._files import REGISTRY, downloads, embedded
 
-_DUBLIN_WEST = Download(
-    "dublin_west_2002.soi",
-    "https://raw.githubusercontent.com/fleverest/PrefLib-Data/"
-    "e70f12c3f1ee0dfa6f7974618522df0aa4ce9d91/datasets/00001%20-%20irish/00001-00000002.soi",
-    "44732e5d9029ab7230284cb07fd83bef6e097e85a34e32ad487b4413a2641462",
-)
-_POLL = Download(
-    "irish_poll_1997.rdata",
-    "https://raw.githubusercontent.com/cran/ConsRankClass/"
-    "33f18bd53c9446c0b020042ff957798c93d1c138/data/Irish.rdata",
-    "d1faf9835455a6239ed67c31ad4996d9f08f304dba30ea3fd2213b4d9a6b03dd",
-)
+_DUBLIN_WEST = REGISTRY["dublin_west_2002.soi"]
+_POLL = REGISTRY["irish_poll_1997.rdata"]
 _POLL_COVARIATES = {
     "Gender": "gender",
     "m.status": "marital",
@@ -27,7 +17,7 @@ _POLL_COVARIATES = {
 }
 
 
-def _described(ballots: Ballots, election: str, seats: int) -> Ballots:
+def _with_details(ballots: Ballots, election: str, seats: int) -> Ballots:
     """Add the title, seats, surnames and parties. The candidates must be in the listed order."""
     listed = pd.read_csv(embedded("irish_candidates.csv"))
     listed = listed[listed["election"] == election]
@@ -50,7 +40,7 @@ def dublin_north() -> Ballots:
         Rankings of the twelve candidates, named by surname, who stood for four seats. Their parties
         are included.
     """
-    return _described(read(embedded("dublin_north_2002.csv")), "Dublin North 2002", 4)
+    return _with_details(read(embedded("dublin_north_2002.csv")), "Dublin North 2002", 4)
 
 
 @downloads(_DUBLIN_WEST)
@@ -68,7 +58,7 @@ def dublin_west() -> Ballots:
         Rankings of the nine candidates, named by surname, who stood for three seats. Their parties
         are included.
     """
-    return _described(read(_DUBLIN_WEST.fetch()), "Dublin West 2002", 3)
+    return _with_details(read(_DUBLIN_WEST.fetch()), "Dublin West 2002", 3)
 
 
 @downloads(_POLL)
@@ -101,4 +91,4 @@ def irish_poll_1997(covariates: bool = False) -> Ballots:
         names = list(traits.columns)
     columns = ["Bano", "McAl", "Nall", "Roch", "Scal"]
     ballots = read(ranks, columns=columns, unranked=7, covariates=names)
-    return _described(ballots, "Presidential poll 1997", 1)
+    return _with_details(ballots, "Presidential poll 1997", 1)

@@ -1,45 +1,36 @@
-"""Roll calls."""
+"""Roll calls of the US Senate and the European Parliament, and facts about the latter's members."""
 
 import re
 import unicodedata
+from collections import defaultdict
+from functools import cache
+from typing import Any
 
 import pandas as pd
 
 from votelab._core.errors import InputError
-from votelab.datasets._files import Download, downloads, embedded
+from votelab._core.notes import Notes
+from votelab._io.files import load
+from votelab._io.formats import parse_r
+from votelab.datasets._files import FILES_OF, REGISTRY, Download, downloads, embedded
+from votelab.datasets._seats import PARLGOV_VIEW, read_parlgov
 
-_ROLL_CALLS = Download(
-    "ep2_roll_calls.txt",
-    "https://raw.githubusercontent.com/beattie1-oss/DataViz_2026/"
-    "2ade29b2b68371a1e2e9792dd693a71b5572d89d/"
-    "problemSets/PS01/my_answers/rcv_ep2.txt",
-    "915d21b807bd0880b66c626873802244a704de43968dd807635c3917f019e61b",
-)
-_VOTES = Download(
-    "ep_vote_info.xls",
-    "https://raw.githubusercontent.com/qiliu816-boop/DataViz_2026/"
-    "76d20c64356afedb3439ce190a92d7034179044c/"
-    "problemSets/PS01/my_answers/vote_info_Jun2010.xls",
-    "842823950683bd8ba8554f79b54636ddcf5562dc1ef83dba27ad28fee3bcc7d7",
-)
-_MEMBERS = Download(
-    "ep_member_info.xls",
-    "https://raw.githubusercontent.com/beattie1-oss/DataViz_2026/"
-    "2ade29b2b68371a1e2e9792dd693a71b5572d89d/"
-    "problemSets/PS01/my_answers/mep_info_26Jul11.xls",
-    "687cc77c77385d1009cb8647d6a26031f2fb80caf8dcc02fd0aff8722977d4d2",
-)
-_BIOGRAPHIES = Download(
-    "ep_member_biographies.csv",
-    "https://raw.githubusercontent.com/matija13795/parliament-votes/"
-    "d1cc508f6ae1907121233ad4ed918c47b129694a/"
-    "meps.csv",
-    "ae503bef54b4ec7cf4513f13694b9e8d5c349de04af924f5dbda7d71fbb90242",
-)
-_COUNTRIES = {
+_ROLL_CALLS = REGISTRY["ep2_roll_calls.txt"]
+_VOTES = REGISTRY["ep_vote_info.xls"]
+_MEMBERS = REGISTRY["ep_member_info.xls"]
+_BIOGRAPHIES = REGISTRY["ep_member_biographies.csv"]
+_ROLES = REGISTRY["ep_member_roles.rda"]
+_PARTICLES = {"de", "van", "von", "der"}
+_COUNTRY_LETTERS = {
     **{"A": "AUT", "B": "BEL", "D": "DEU", "K": "DNK", "E": "ESP", "F": "FRA", "O": "FIN"},
     **{"G": "GRC", "I": "ITA", "R": "IRL", "L": "LUX", "N": "NLD", "P": "PRT", "S": "SWE"},
     "U": "GBR",
+}
+_COUNTRY_NAMES = {
+    **{"Austria": "AUT", "Belgium": "BEL", "Denmark": "DNK", "Finland": "FIN", "France": "FRA"},
+    **{"Germany": "DEU", "Greece": "GRC", "Ireland": "IRL", "Italy": "ITA", "Luxembourg": "LUX"},
+    **{"Netherlands": "NLD", "Portugal": "PRT", "Spain": "ESP", "Sweden": "SWE"},
+    "United Kingdom": "GBR",
 }
 
 
@@ -74,9 +65,8 @@ def ep_roll_calls() -> pd.DataFrame:
         member has one group for the whole term.
     """
     table = pd.read_csv(_ROLL_CALLS.fetch(), encoding="latin-1")
-    table = table.drop(columns=["MEPNAME", "MS", "NP"]).rename(
-        columns={"MEPID": "member", "EPG": "group"}
-    )
+    table = table.drop(columns=["MEPNAME", "MS", "NP"])
+    table = table.rename(columns={"MEPID": "member", "EPG": "group"})
     return table.rename(columns=lambda name: int(name[1:]) if name[0] == "V" else name)
 
 
@@ -101,13 +91,10 @@ def ep_votes(term: int = 2) -> pd.DataFrame:
         (the source's free text) and ``absolute_majority``: 1 if one was needed, 0 if not, and
         missing if the source does not say.
     """
-    table = _sheet(_VOTES, term)
+    table = _read_term(_VOTES, term)
     names = {"Date": "date", "RCV Sponsor": "sponsor", "Rule(SM=0, AM=1)": "absolute_majority"}
-    return (
-        table.set_index(table.columns[2])
-        .rename_axis("vote")
-        .rename(columns=names)[list(names.values())]
-    )
+    table = table.set_index(table.columns[2]).rename_axis("vote")
+    return table[list(names)].rename(columns=names)
 
 
 @downloads(_MEMBERS, _BIOGRAPHIES)
@@ -133,48 +120,48 @@ def ep_members(term: int = 2) -> pd.DataFrame:
     """
     names = {"MEP id": "member", "Name": "name", "Member State": "country", "EP Group": "group"}
     names |= {"NOM-D1": "left_right", "NOM-D2": "integration", "National Party": "party"}
-    table = (
-        _sheet(_MEMBERS, term).rename(columns=names)[list(names.values())].dropna(subset="member")
-    )
-    table = table.set_index("member").assign(country=lambda t: t["country"].map(_COUNTRIES))
+    table = _read_term(_MEMBERS, term)[list(names)].rename(columns=names)
+    table = table.dropna(subset="member").set_index("member")
+    table["country"] = table["country"].map(_COUNTRY_LETTERS)
     for score in ("left_right", "integration"):
         table[score] = pd.to_numeric(table[score], errors="coerce")
-    people = pd.read_csv(_BIOGRAPHIES.fetch(), parse_dates=["date_of_birth"]).fillna(
-        {"first_name": ""}
-    )
-    people = people[people["date_of_birth"].dt.year < {2: 1970, 5: 1985}[term]]
-    candidates: dict[str, list] = {}
-    for p in people.itertuples():
-        entry = (
-            _words(p.last_name),
-            _words(p.first_name),
-            (p.date_of_birth, float(p.gender == "FEMALE")),
-        )
-        candidates.setdefault(p.country_of_representation, []).append(entry)
-    found = [_match(_words(m.name), candidates[m.country]) for m in table.itertuples()]
+    people = _biographies(born_before={2: 1970, 5: 1985}[term])
+    found = [
+        _match_biography(_words(member.name), people[member.country])
+        for member in table.itertuples()
+    ]
     party = table.pop("party")
     return table.join(pd.DataFrame(found, table.index, ["born", "female"])).assign(party=party)
 
 
-def _sheet(download: Download, term: int) -> pd.DataFrame:
+def _biographies(born_before: int) -> dict[str, list]:
+    """Return each country's people: their surnames, first names, and (birth date, female)."""
+    table = pd.read_csv(_BIOGRAPHIES.fetch(), parse_dates=["date_of_birth"])
+    table = table[table["date_of_birth"].dt.year < born_before].fillna({"first_name": ""})
+    people = defaultdict(list)
+    for person in table.itertuples():
+        names = _words(person.last_name), _words(person.first_name)
+        facts = person.date_of_birth, float(person.gender == "FEMALE")
+        people[person.country_of_representation].append((*names, facts))
+    return people
+
+
+def _read_term(download: Download, term: int) -> pd.DataFrame:
+    """Return one term's sheet of a workbook."""
     if term not in (2, 5):
         raise InputError(f"term must be 2 (1984 to 1989) or 5 (1999 to 2004); got {term!r}.")
     return pd.read_excel(download.fetch(), f"EP{term}", engine="calamine")
 
 
 def _words(name: str) -> set[str]:
+    """Return the words of a name, without case, accents or particles."""
     plain = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
     # German and Danish names appear both with accents and spelt out.
-    return set(re.findall(r"[a-z]{2,}", re.sub(r"([aou])e", r"\1", plain))) - {
-        "de",
-        "van",
-        "von",
-        "der",
-    }
+    return set(re.findall(r"[a-z]{2,}", re.sub(r"([aou])e", r"\1", plain))) - _PARTICLES
 
 
-def _match(words: set[str], people: list) -> tuple:
-    """The one person who shares most words, among those who share a surname and a first name."""
+def _match_biography(words: set[str], people: list) -> tuple:
+    """Return the facts of the one person who shares most words, in both surname and first name."""
     shared = [
         (len(words & (last | first)), facts)
         for last, first, facts in people
@@ -182,3 +169,126 @@ def _match(words: set[str], people: list) -> tuple:
     ]
     best = {facts for count, facts in shared if count == max(count for count, _ in shared)}
     return best.pop() if len(best) == 1 else (pd.NaT, float("nan"))
+
+
+# Offices in the European Parliament's groups
+
+
+@downloads(_ROLES, *FILES_OF["ep_members"])
+def ep_roles(term: int = 2) -> pd.DataFrame:
+    """Return every spell that a member spent in one role in one group.
+
+    Downloaded on first use; the first call takes some seconds. The source numbers its members in
+    its own way, so they are matched to those of :func:`ep_members` by country and name. Two members
+    of term 2 and eight of term 5 share only one word of a name with their match, so those pairs are
+    less sure. Anyone without a match has no rows, and ``attrs["unmatched"]`` lists their numbers.
+
+    Source: the European Parliament, through the R package meps. Licence: MIT.
+
+    Parameters
+    ----------
+    term
+        2 is 1984 to 1989, and 5 is 1999 to 2004.
+
+    Returns
+    -------
+    DataFrame
+        ``member``, ``group_name``, ``role``, and the spell's first and last days, ``start`` and
+        ``end``. The commonest roles are "Member", "Member of the Bureau", "Vice-Chair", "Chair"
+        and "Treasurer". The non-attached have none.
+    """
+    members = ep_members(term)
+    spells = _read_spells().query("term == @term")
+    people = spells.drop_duplicates("person").set_index("person")
+    numbers = _match_members(members, people)
+    table = spells.assign(member=spells["person"].map(numbers)).dropna(subset="member")
+    table = table[["member", "group_name", "role", "start", "end"]].astype({"member": int})
+    table = table.sort_values(["member", "start"], ignore_index=True)
+    table.attrs["unmatched"] = sorted(set(members.index) - set(numbers.values()))
+    return table
+
+
+def _match_members(members: pd.DataFrame, people: pd.DataFrame) -> dict[Any, Any]:
+    """Return each person's member, found by two shared words of the name, or else by one."""
+    numbers: dict[Any, Any] = {}
+    for country, group in members.groupby("country"):
+        free = people.loc[people["country"] == country, "name"].map(_words).to_dict()
+        for least in (2, 1):
+            for member, name in group["name"].drop(numbers.values(), errors="ignore").items():
+                words = _words(name)
+                # Most words in common, and then fewest words left over.
+                scores = {k: (len(words & other), -len(other)) for k, other in free.items()}
+                top = max(scores.values(), default=(0, 0))
+                best = [person for person, score in scores.items() if score == top]
+                if top[0] >= least and len(best) == 1:
+                    numbers[best[0]] = member
+                    del free[best[0]]
+    return numbers
+
+
+@cache
+def _read_spells() -> pd.DataFrame:
+    """Flatten the file, which nests a table of spells in each person's row for each term."""
+    # Making a DataFrame of each of the 12,000 nested tables would double the time.
+    columns = parse_r(load(_ROLES.fetch()), "utf-8", Notes()).values[0].values
+    person, name, term, _, _, country, nested, _ = (column.values for column in columns)
+    rows = []
+    for *who, spells in zip(person, name, term, country, nested, strict=True):
+        for spell in zip(*(column.values for column in spells.values), strict=True):
+            rows.append((*who, *spell))
+    names = ["person", "name", "term", "country", "start", "end", "group_name", "role"]
+    table = pd.DataFrame(rows, columns=names)
+    days = {day: pd.to_datetime(table[day], unit="D") for day in ("start", "end")}
+    return table.assign(**days, country=table["country"].map(_COUNTRY_NAMES))
+
+
+# The members' national parties
+
+
+@downloads(PARLGOV_VIEW, *FILES_OF["ep_members"], *FILES_OF["ep_votes"])
+def ep_national_parties(term: int = 2) -> pd.DataFrame:
+    """Return each national party's seats in every lower house that sat during a term.
+
+    Downloaded on first use. The links from the members' party codes to ParlGov's parties are
+    model-labelled, and are in ``data/ep_party_links.csv``. A party that fought on a joint list,
+    such as a member of the French UDF, has the whole list's seats. Independents have none, and
+    nor has a party for which ParlGov lists none at that election.
+
+    Source: ParlGov (Döring and Manow), development version of November 2023, whose releases are
+    CC0; and as :func:`ep_members`.
+
+    Parameters
+    ----------
+    term
+        2 is 1984 to 1989, and 5 is 1999 to 2004.
+
+    Returns
+    -------
+    DataFrame
+        One row for each ``party``, coded as in :func:`ep_members`, and ``election``, a date. The
+        other columns are ``country``, the date of the ``next_election``, and ``seat_percent``.
+    """
+    parties = ep_members(term)[["party", "country"]].drop_duplicates()
+    dates, results = ep_votes(term)["date"], _national_results()
+    houses = results[["country", "election"]].drop_duplicates().sort_values("election")
+    houses["next_election"] = houses.groupby("country")["election"].shift(-1)
+    sat = (houses["election"] <= dates.max()) & (houses["next_election"] > dates.min())
+    table = parties.merge(houses[sat])
+
+    links = pd.read_csv(embedded("ep_party_links.csv"), keep_default_na=False)
+    linked = table.merge(links).sort_values("since")
+    linked = linked[linked["since"] <= linked["election"].dt.year]
+    linked = linked.drop_duplicates(["party", "election"], keep="last")
+    lists = linked.assign(parlgov=linked["parlgov"].str.split()).explode("parlgov")
+    seats = lists.merge(results, how="left").groupby(["party", "election"])["seat_percent"].sum()
+    table = table.join(seats, on=["party", "election"])
+    return table.sort_values(["party", "election"], ignore_index=True)
+
+
+def _national_results() -> pd.DataFrame:
+    """Return each party's percentage of the seats at every national election in ParlGov."""
+    table = read_parlgov()
+    table = table.rename(columns={"country_name_short": "country", "party_name_short": "parlgov"})
+    table["election"] = pd.to_datetime(table["election_date"])
+    table["seat_percent"] = 100 * table["seats"] / table["seats_total"]
+    return table[["country", "election", "parlgov", "seat_percent"]]

@@ -4,10 +4,9 @@ import pandas as pd
 import pytest
 
 from votelab import InputError, datasets
-from votelab.datasets._ep_roles import _pair
 from votelab.datasets._files import embedded
-from votelab.datasets._ppeg import _PPEG
-from votelab.datasets._seats import _VIEW
+from votelab.datasets._legislatures import _match_members
+from votelab.datasets._seats import _PPEG, PARLGOV_VIEW
 
 pytestmark = pytest.mark.slow  # its files take long to read
 
@@ -34,7 +33,7 @@ def links():
 
 @pytest.fixture(scope="module")
 def view(parties):
-    return pd.read_csv(_VIEW.fetch(), keep_default_na=False, na_values=[""])
+    return pd.read_csv(PARLGOV_VIEW.fetch(), keep_default_na=False, na_values=[""])
 
 
 def on(spells, day):
@@ -80,7 +79,7 @@ def test_full_names_are_paired_first_and_a_tie_is_left_alone():
     members = pd.DataFrame({"name": ["EVANS Jillian", "EVANS Robert", "SMITH A."], "country": "U"})
     names = ["Robert EVANS", "Jill EVANS", "Alex SMITH", "Alan SMITH"]
     people = pd.DataFrame({"name": names, "country": "U"}, list("wxyz"))
-    assert _pair(members, people) == {"w": 1, "x": 0}
+    assert _match_members(members, people) == {"w": 1, "x": 0}
 
 
 @both_terms
