@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from votelab import InputError
+from votelab import InputError, multiparty, rollcall
 from votelab._io.design import Design
 from votelab._io.sheet import Sheet
 
@@ -90,3 +90,11 @@ def test_a_term_never_vanishes(formula, message):
 )
 def test_operators_on_terms_still_work(formula, width):
     assert len(Design(f"~ {formula}", Sheet(TABLE)).names) == width
+
+
+def test_cbind_is_named_on_the_left_side():
+    table = TABLE.assign(member=range(6), vote=1)
+    with pytest.raises(InputError, match=r"no cbind\(\)"):
+        rollcall.fit(table, "cbind(x, flag) ~ side")
+    with pytest.raises(InputError, match=r"no cbind\(\)"):
+        multiparty.fit(table, ["x", "pop.dens"], "cbind(x, flag) ~ side")

@@ -17,6 +17,7 @@ from pandas.api.types import is_list_like
 
 from votelab._core.arrays import Ints
 from votelab._core.errors import DataWarning, InputError, as_list, check_type
+from votelab._core.formulas import check_translated
 from votelab._core.notes import Notes, some
 from votelab._io.cells import DASHES, MISSING_WORDS, is_dash, is_number, without_footnotes
 from votelab._io.columns import (
@@ -370,6 +371,7 @@ def _read_formula(sheet: Sheet, formula: str, keys: Keys) -> tuple[str, str, Key
     outcome, tilde, right = formula.partition("~")
     if not tilde or not (outcome := outcome.strip(" `")):
         raise InputError(f"The formula needs an outcome, as in 'defect ~ age'; got {formula!r}.")
+    check_translated(outcome, sheet)
     fixed, random = _split_terms(right)
     if random:
         keys = _assign_random_terms(sheet, random, keys)
