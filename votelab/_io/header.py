@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import Any, TypeAlias
 
@@ -16,6 +16,8 @@ from votelab._io.files import Options, check_size
 
 Row: TypeAlias = list[Any]
 _SAMPLE, _MOST_TITLES, _WIDEST = 60, 25, 200
+_JSON = '{"'
+_NUMBERED = re.compile(r"\d|\b(first|second|third)\b", re.IGNORECASE)
 _NOTE = re.compile(rf"{MARK}+ ?\S|\w+( \w+)?: \S")
 
 
@@ -168,9 +170,6 @@ def _without_notes(frame: pd.DataFrame, options: Options, notes: Notes) -> pd.Da
     return frame.iloc[:end]
 
 
-_NUMBERED = re.compile(r"\d|\b(first|second|third)\b", re.IGNORECASE)
-
-
 def is_ballot(row: Row, below: list[Row], share: float = 0.5) -> bool:
     """A ``share`` of its words are names that others chose too, and none heads ranks or numbers."""
     others = [other for other in below if other != row]  # a header may be repeated
@@ -193,9 +192,30 @@ def _words(row: Row) -> set[str]:
     return {part.strip() for part in parts if re.search(r"[^\W\d]", part)}
 
 
+def further_header_rows(
+    rows: list[list[str]], is_value: Callable[[str], bool], is_question: Callable[[str], bool]
+) -> tuple[int, bool]:
+    """Return how many of a survey's first rows belong to its header, and whether that is certain.
+
+    Qualtrics ends its header with a row of JSON. Any other row is a header if its cells never come
+    again, and they are questions, or are words above values such as numbers and times.
+    """
+    for position, row in enumerate(rows[:-1][:2]):
+        if all(cell.startswith(_JSON) for cell in row):
+            return position + 1, True
+    first, *below = rows
+    cells = list(filter(None, first))
+    if not below or len(cells) < 2 or not set(cells).isdisjoint(chain(*below)):
+        return 0, False
+    columns = [list(filter(None, column)) for column in zip(*below, strict=True)]
+    above = [x for x, cs in zip(first, columns, strict=True) if cs and all(map(is_value, cs))]
+    headed = any(above) or 2 * sum(map(is_question, cells)) > len(cells)
+    return int(headed and not any(map(is_value, above))), False
+
+
 def header_goes_on(header: Row, row: Row, below: Row) -> bool:
     """Whether the row under a full header holds its questions, or a first ballot's ranks."""
-    exported = any(str(cell).startswith('{"') for cell in [*row, *below])
+    exported = any(str(cell).startswith(_JSON) for cell in [*row, *below])
     questions = sum(bool(re.search(r"\[| - ", str(cell))) for cell in [*header, *row]) > 1
     return exported or questions or names_ranks(header)
 

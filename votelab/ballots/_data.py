@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Ints, unique_rows
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError
 from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
 from votelab._io.ballots import read_ballots
@@ -18,8 +18,8 @@ from votelab._io.ballots.cleaning import (
     Survey,
     check_candidates,
     cleaning_report,
+    read_rankings,
 )
-from votelab._io.ballots.rankings import read_rankings
 from votelab._io.ballots.tabular import Options
 from votelab._io.files import TableSource
 
@@ -90,8 +90,8 @@ class Ballots(Summarised):
             self.weights = weights * self.n_voters / (weights @ self.counts)
             self.weights.flags.writeable = False
         if _survey and _survey.covariates is not None:
-            self.covariates = _survey.covariates[valid]
-            self._row_names = self.covariates.index
+            self.covariates = _survey.covariates[valid].copy()
+            self._row_names = self.covariates.index.copy(deep=True)
         self.report, self._skipped = cleaning_report(Counter()), "close"
         self.notes: list[str] = []
         self._notes = Notes()  # how the ballots were read; counts and fits repeat it
@@ -111,9 +111,6 @@ class Ballots(Summarised):
                 "If it holds several contests, or other numbers, pass one contest as columns=."
             )
         ballots = cls(cleaner.candidates, orders, counts, cleaner.source, survey)
-        notes = cleaner.notes
-        ballots.notes = [*cleaner.account[1:], *notes]
-        ballots._notes = Notes([*cleaner.account, *notes, *ballots._notes])
         ballots.report, ballots.title = cleaner.report(), cleaner.title
         ballots.seats, ballots.parties = cleaner.seats, cleaner.parties
         ballots._skipped = cleaner.skipped
@@ -125,10 +122,13 @@ class Ballots(Summarised):
             ballots.covariates.index = ballots._index[ballots._row_of_input >= 0]
         # A tie among all the unranked loses nothing, so it is reported without a warning.
         touched = ballots.report["ballots"].drop("tied last")
-        changes = ", ".join(f"{count:,} {rule}" for rule, count in touched.items() if count)
-        messages = [*notes, f"Irregular ballots: {changes}. See .report."] if changes else notes
-        if messages:
-            Notes().warn(f"{cleaner.source}: {' '.join(messages)}")
+        ballots.notes = list(cleaner.notes)
+        if changes := ", ".join(f"{count:,} {rule}" for rule, count in touched.items() if count):
+            note = f"{cleaner.source}: irregular ballots: {changes}. See the ballots' .report."
+            cleaner.notes.add(note, DataWarning)
+        ballots._notes = Notes([*cleaner.provenance, *ballots._notes])
+        ballots._notes.extend(cleaner.notes)
+        cleaner.notes.issue()
         return ballots
 
     @classmethod
@@ -171,7 +171,7 @@ class Ballots(Summarised):
 
     @property
     def _mass(self) -> np.ndarray:
-        """How many voters each row stands for."""
+        """The number of voters that each row stands for."""
         return self.counts if self.weights is None else self.counts * self.weights
 
     def _tally(self, groups: Ints, size: int) -> np.ndarray:

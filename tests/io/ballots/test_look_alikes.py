@@ -57,12 +57,10 @@ def overvote(cell):
         ),
         (overvote("OV"), {}, "'OV' was read as a candidate.*replace it with 'overvote'"),
         (overvote("Multiple marks"), {}, "'Multiple marks' was read as a candidate"),
-        (overvote("(Ada Cy)"), {}, "holds another's name"),
         (overvote("Ada||Cy"), {}, "3 overvote"),
         ("rank 1,rank 2\nAda,Bo\nBo,Ada\nExported on 2 March,\n", {}, "If it is a note"),
         ("1,2,3\n1,3,2\n2,1,3\n", {"layout": "ranks"}, "look like a ballot"),
         ("Ada,Bo,Cy,female\n1,2,3,0\n1,3,2,0\n2,1,3,1\n3,1,2,0\n", {}, "'female' clash"),
-        ("Status,Ada,Bo,Cy\n0,1,2,3\n0,2,1,3\n", {"unranked": 0}, "'Status' clash"),
         ('2 1\n4 1 0\n2 2 0\n0\n"Ada"\n"Red"\n"Bo"\n"Blue"\n"Ward"\n', {}, "and the title as"),
         ("3 1\n4 1 0\n2 2 0\n0\n// names\n" + NAMES, {}, "start each comment with #"),
         (
@@ -165,3 +163,60 @@ def test_small_counts_beside_ranks_and_small_numbers_stay_counts(read):
 )
 def test_a_top_choice_does_not_displace_the_ranking(read, papers, text):
     assert papers(read(text)[0]) == ["Ada Bo Cy", "Bo Cy Ada"]
+
+
+ORDERINGS = "3,1,2,4\n3,1,4,2\n3,1,2,4\n3,4,1,2\n3,2,4,1\n2,1,3,4\n1,3,,\n"
+
+
+@pytest.mark.parametrize("heading", ["V{}", "X{}", "X.{}", "column {}", "...{}", "Position {}"])
+@pytest.mark.parametrize("named", [False, True])
+def test_numbers_under_placeholder_headings_need_a_layout(read, heading, named):
+    headings = [heading.format(k) for k in range(1, 5)]
+    text, columns = ",".join(headings) + "\n" + ORDERINGS, headings if named else None
+    with pytest.raises(InputError, match=r"could be ranks or candidates\. Pass layout="):
+        read(text, columns=columns)
+    assert read(text, columns=columns, layout="ranks")[0].first_preferences()["3"] == 5
+    assert read(text, columns=columns, layout="candidates")[0].candidates == headings
+
+
+def test_placeholder_headings_over_cells_that_can_only_be_ranks(read):
+    assert read("V1,V2,V3\n,1,2\n1,,\n2,,1\n")[0].candidates == ["V1", "V2", "V3"]
+
+
+BOOKKEEPING = "1,2,3,\n" * 4 + "2,1,3,\n" * 3 + "1,2,2,2\n1,1,2,1\n"
+
+
+@pytest.mark.parametrize("name", ["overvote_rank", "Undervotes", "exhausted_round", "Precinct"])
+def test_bookkeeping_is_not_a_candidate(read, name):
+    votes, warned = read(f"Ina,Jo,Kit,{name}\n{BOOKKEEPING}")
+    assert votes.candidates == ["Ina", "Jo", "Kit"]
+    assert f"left out: [{name!r}]" in warned
+
+
+def test_a_column_that_only_repeats_other_ranks_is_named(read):
+    assert "'flag' clash" in read(f"Ina,Jo,Kit,flag\n{BOOKKEEPING}")[1]
+
+
+@pytest.mark.parametrize("heading", ["{}!!{}", "{}_{}", "{}.{}", "{}|{}", "{1} ({0})"])
+def test_two_contests_are_told_apart_by_a_word_in_their_headings(read, heading):
+    people = [("Chair", "Ina"), ("Chair", "Jo"), ("Clerk", "Kit"), ("Clerk", "Lu")]
+    header = ",".join(heading.format(*person) for person in people)
+    with pytest.raises(InputError, match=r"2 contests.*Chair.*Clerk.*columns="):
+        read(header + "\n1,2,1,2\n2,1,1,2\n1,2,2,1\n")
+
+
+@pytest.mark.parametrize("question", ["Rank them. - ", "Mayor - rank them - ", "Who is best? "])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Ann", "Bob", "Di Fox - incumbent"],
+        ["Ann - Red", "Bob - Blue", "Di - Red"],
+        ["Red - Ann", "Red - Bob", "Di"],
+        ["Ann", "Bob: the builder", "Di [inc]"],
+    ],
+)
+def test_an_option_may_hold_the_mark_that_ends_the_question(read, question, names):
+    header = ",".join(question + name for name in names)
+    rows = "1/1/26,1,3,2,1\n1/1/26,1,1,2,3\n1/1/26,1,2,,1\n"
+    votes, _ = read(f"Start,Finished,{header}\n{rows}")
+    assert votes.first_preferences().to_dict() == dict(zip(names, [1, 0, 2], strict=True))

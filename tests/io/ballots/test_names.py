@@ -49,7 +49,7 @@ def test_an_option_that_everyone_ranks_is_no_overvote(read):
     assert (votes.lengths()[3], warned) == (3, "")
 
 
-@pytest.mark.parametrize("cell", ["Ada/Zed", "Ada Cy", "*Ada", "Write-in", "UWI", "BLANK"])
+@pytest.mark.parametrize("cell", ["*Ada", "Write-in", "UWI", "BLANK"])
 def test_a_doubtful_candidate_is_named(read, cell):
     votes, warned = read(election(cell))
     assert cell in votes.candidates
@@ -62,7 +62,7 @@ def test_a_doubtful_candidate_is_named(read, cell):
 def test_formatting_makes_no_new_candidate(read, cell):
     votes, warned = read(election(cell))
     assert votes.first_preferences().to_dict() == {"Ada": 9, "Bo": 5, "Cy": 1}
-    assert warned.endswith(f"Formatting marks were ignored, as in {cell!r}.")
+    assert warned.startswith(f"Formatting marks were ignored in {cell!r}.")
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,8 @@ def test_names_that_differ_only_in_formatting_are_a_doubt(read, text):
     assert "were read as two candidates" in read(text)[1]
 
 
-@pytest.mark.parametrize("other", ["Ada Lee (5471)", "REP Ada Lee", '"Lee, Ada"', "Ada Lee (Red)"])
-def test_a_longer_spelling_is_a_doubt_unless_a_ballot_has_both(read, other):
+@pytest.mark.parametrize("other", ["Ada Lee (5471)", '"Lee, Ada"', "Ada Lee."])
+def test_another_spelling_warns_unless_a_ballot_has_both(read, other):
     text = f"rank 1,rank 2\nAda Lee,Bo\n{other},Bo\nBo,\n"
     assert "were read as two candidates" in read(text)[1]
     assert "were read as two candidates" not in read(f"{text}Ada Lee,{other}\n")[1]
@@ -107,3 +107,42 @@ def test_an_answer_that_names_nobody_is_a_doubt(read, cell):
 
 def test_options_that_only_start_like_no_answer_or_like_another_are_no_doubt(read):
     assert not read("rank 1,rank 2\nNo change,C\nDo not build,C++\nC,No change\n")[1]
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["A", "A*", "B"],
+        ["A", "A[1]", "A\u2020"],
+        ["C", "c", "_C_"],
+        ["v2", "v2.0", "v20"],
+        ["Tea", "Coffee", "No preference"],
+        ["No vote", "Unranked", "No choice"],
+        ["Ann", "Bob", "Razem"],
+        ["Ann", "Bob", "Total"],
+    ],
+)
+def test_names_that_voters_rank_side_by_side_are_all_candidates(read, names, as_file):
+    rows = [names[i:] + names[:i] for i in range(3)] * 3
+    table = pd.DataFrame(rows, columns=["rank1", "rank2", "rank3"])
+    votes, warned = read(table.to_csv(index=False) if as_file else table)
+    assert (votes.first_preferences().to_dict(), warned) == (dict.fromkeys(names, 3), "")
+
+
+def test_a_star_is_a_footnote_only_in_a_file(read):
+    table = pd.DataFrame({"rank 1": ["A", "A*", "B"], "rank 2": ["B", "B", "A"]})
+    votes, warned = read(table)
+    assert (votes.candidates, "two candidates" in warned) == (["A", "A*", "B"], True)
+    votes, warned = read(table.to_csv(index=False))
+    assert (votes.candidates, "'A*'" in warned) == (["A", "B"], True)
+
+
+def test_no_preference_that_only_comes_last_is_named(read):
+    text = "rank 1,rank 2,rank 3\nTea,Milk,No preference\nMilk,Tea,No preference\n"
+    votes, warned = read(text)
+    assert votes.candidates == ["Milk", "Tea"]
+    assert "'No preference' was read as a skipped rank" in warned
+    assert read(text, unranked="No preference")[1] == ""
+    assert read(text, candidates=["Tea", "Milk", "No preference"])[0].lengths()[3] == 2
+    assert read(text + "Tea,No preference,No preference\n")[1] == ""

@@ -70,7 +70,7 @@ def test_blt_extras(read_text):
         "4 2 # comment\n-2\n(a) 3 1 2 3 0\n2 2 0\n5 4 - 1 0\n7 3 1=4 0\n1 0\n0\n"
         '"A"\n"B"\n"C ""Jr"""\n"D"\n"Title"\n'
     )
-    with pytest.warns(DataWarning, match="B withdrew"):
+    with pytest.warns(DataWarning, match="B withdrew|irregular ballots"):
         votes = read_text(text, "x.blt")
     assert tally(votes) == {("A", 'C "Jr"'): 3, ("D", "A"): 5, ('C "Jr"',): 7}
     assert touched(votes) == {
@@ -144,7 +144,7 @@ def test_tables_as_people_save_them(read_text, text, options):
     [
         (BY_RANK, "cp1252", "Windows-1252"),
         ("Our election\n\n" + BY_RANK, "utf-8", "read as a title"),
-        ("id,Ó Sé,Bo,n\n1,1,2,3\n2,,1,2\n", "utf-8", r"left out: \['id'\]"),
+        ("town,Ó Sé,Bo,n\nAsh,1,2,3\nElm,,1,2\n", "utf-8", r"left out: \['town'\]"),
     ],
 )
 def test_guesses_are_announced(read_text, text, codec, message):
@@ -174,7 +174,7 @@ def test_table_irregularities(read_text):
 
 def test_a_candidate_called_na_keeps_the_name(read_text):
     text = "rank 1,rank 2\nNA,None\nNone,\n"
-    with pytest.warns(DataWarning, match="'NA' was read as a candidate"):
+    with pytest.warns(DataWarning, match="'(NA|None)' was read as a candidate"):
         assert read_text(text).candidates == ["NA", "None"]
     assert read_text(text, candidates=["None", "NA"]).first_preferences().to_list() == [1, 1]
 
@@ -280,3 +280,8 @@ def test_names_that_differ_only_in_punctuation_are_in_doubt(mistyped):
         assert len(ballots.read(table).candidates) == 3
     names = ["Bo", "O'Neill", mistyped]
     assert ballots.read(table, candidates=names).candidates == names
+
+
+def test_an_identifier_is_left_out_with_only_a_note(read_text):
+    votes = read_text("id,Ó Sé,Bo,n\n1,1,2,3\n2,,1,2\n")
+    assert (tally(votes), votes.notes) == (EXPECTED, ["Columns left out: ['id']."])

@@ -1,5 +1,8 @@
 """Counts, weights and covariates."""
 
+import itertools
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -175,3 +178,38 @@ def test_weights_taken_for_counts_warn_and_the_advice_works(read, cells, ratio):
 def test_a_small_tally_called_weight_is_no_doubt(read):
     votes, warned = read(beside("weight", [9, 3], ["Ada,Bo", "Bo,Ada"]))
     assert (votes.n_voters, warned) == (12, "")
+
+
+@pytest.mark.parametrize("name", ["n", "count", "Votes"])
+@pytest.mark.parametrize("rows", [3, 6, 12, 24])
+def test_a_tally_may_count_one_two_three(read, name, rows):
+    orders = list(itertools.permutations(["Ann", "Bob", "Cat", "Dan"]))[:rows]
+    table = pd.DataFrame(orders, columns=[f"rank{k}" for k in range(1, 5)])
+    table[name] = range(1, rows + 1)
+    votes, warned = read(table)
+    assert (votes.n_voters, warned) == (table[name].sum(), "")
+    votes, warned = read(table.iloc[:, ::-1])  # in front, they could be row numbers
+    assert votes.n_voters == table[name].sum()
+    assert "counts=False" in warned or rows < 5
+
+
+@pytest.mark.parametrize(
+    ("real", "preview"), [("IP Address,email", "Survey Preview,preview"), ("0,email", "2,test")]
+)
+def test_previews_of_a_survey_are_not_voters(read, real, preview):
+    header = "Status,DistributionChannel,Q1_1,Q1_2\n"
+    header += "Response Type,Distribution Channel,Rank them - Ann,Rank them - Bob\n"
+    votes, warned = read(header + f"{preview},1,2\n" * 2 + f"{real},2,1\n" * 3)
+    assert votes.first_preferences().to_dict() == {"Ann": 0, "Bob": 3}
+    assert warned.count("previews or tests of the survey: 2.") == 1
+
+
+def test_ballots_keep_nothing_of_the_callers_table(survey):
+    survey["unused"] = "a long remark"
+    options = {"columns": ["rank 1", "rank 2"], "covariates": ["Age", "n"], "weights": "w"}
+    votes = ballots.read(survey, **options)
+    before = pickle.dumps(votes)
+    survey.index.name = "renamed"
+    survey.loc[3, ["rank 1", "Age", "n", "w"]] = ["Cy", 99, "no", 7]
+    assert pickle.dumps(votes) == before
+    assert b"a long remark" not in before

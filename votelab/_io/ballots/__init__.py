@@ -1,4 +1,14 @@
-"""From PrefLib files, BLT files and tables to cleaned papers."""
+"""Read ranked ballots from PrefLib files, BLT files, tables and lists.
+
+Every reader hands its papers to the ``Cleaner`` of ``cleaning``, which applies the rules for
+irregular ballots. ``preflib`` and ``blt`` read those formats, and ``tabular`` reads a table:
+
+- ``sample`` describes each column from a sample of its rows;
+- ``roles`` finds and reads the counts, weights and covariates;
+- ``columns`` finds the ballot's own columns, and their layout;
+- ``marks`` turns their cells into candidates and ranks;
+- ``wording`` knows how headings and cells word a rank, a question, or no choice.
+"""
 
 import re
 from os import PathLike
@@ -22,8 +32,8 @@ def read_ballots(
     """Find the format of a file or table, and return its papers."""
     if not isinstance(source, pd.DataFrame | str | PathLike) and not hasattr(source, "read"):
         raise InputError(
-            f"Expected a file or a DataFrame, got {type(source).__name__}. For lists of names, "
-            "use Ballots.from_rankings()."
+            f"Expected a file or a pandas DataFrame, got {type(source).__name__}. For lists of "
+            "names, use Ballots.from_rankings(); for another library's table, its to_pandas()."
         )
     if format is not None:
         check_choice("format", format, ("preflib", "blt", "table"))
@@ -31,29 +41,28 @@ def read_ballots(
     notes = Notes()
     if isinstance(file, File) and file.format == "text":
         text = decode(file, encoding, notes)
-        file, format = File(file.name, text), format or _detect(file.suffix, text)
+        file, format = File(file.name, text), format or _detect_format(file.suffix, text)
         if format != "table":
             if given := [f"{name}=" for name, value in vars(options).items() if value]:
-                raise InputError(
-                    f"{file.name} is a {format} file. Leave out {' and '.join(given)}, since such "
-                    "arguments apply only to tables."
-                )
-            papers = (read_blt if format == "blt" else read_preflib)(text, file.name, skipped)
-            papers.account[:0] = [f"{file.name} was read as a {format} file.", *notes]
-            return papers
+                raise InputError(f"{file.name} is not a table. Leave out {' and '.join(given)}.")
+            read = read_blt if format == "blt" else read_preflib
+            cleaner = read(text, file.name, skipped, notes)
+            cleaner.provenance = [f"{file.name} was read as a {format} file."]
+            return cleaner
     sheet = Sheet(file, encoding, files.Options(voters=True))
     sheet.notes.extend(notes)
-    papers = read_tabular(sheet, options, skipped)
-    papers.index = sheet.frame.index if isinstance(source, pd.DataFrame) else None
-    return papers
+    cleaner = read_tabular(sheet, options, skipped)
+    if isinstance(source, pd.DataFrame):
+        cleaner.index = sheet.frame.index.copy(deep=True)
+    return cleaner
 
 
-def _detect(suffix: str, text: str) -> str:
+def _detect_format(suffix: str, text: str) -> str:
     if suffix in (".soi", ".soc", ".toi", ".toc"):
         return "preflib"
     if suffix == ".blt" or is_blt(text):
         return "blt"
-    # The second is the old header, in a file that has lost its name.
+    # The second is PrefLib's old header, in a file that has lost its suffix.
     if "# ALTERNATIVE NAME" in text[:5000] or re.match(r"\d+\n1,.*\n2,", text):
         return "preflib"
     return "table"

@@ -1,4 +1,8 @@
-"""The BLT format of STV counting programs, in Droop's and OpenSTV's dialects and with commas."""
+"""Read the BLT files of STV counting programs, in Droop's and OpenSTV's dialects or with commas.
+
+A file gives the numbers of candidates and seats, any options, the ballots, a lone 0, the names and
+a title. A ballot is a count, the candidates' numbers in order, and a 0.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError
+from votelab._core.notes import Notes
 from votelab._io.ballots.cleaning import MAX_CANDIDATES, SKIPPED, Cleaner, Mark, parse_count
 
 _UNENDED = "a ballot must end with 0. Is the line cut short?"
@@ -22,7 +27,7 @@ class _Paper(NamedTuple):
 
 
 def is_blt(text: str) -> bool:
-    """For a file without the suffix: two numbers, and later the 0 that ends the ballots."""
+    """Return whether a text starts with two numbers, and later has the 0 that ends the ballots."""
     top = re.sub(r"(?s)/\*.*\*/|#[^\n]*", "", text[:5000])
     if re.match(r"\s*\d+ +\d+[ ,;]*\n", top) or _is_csv(text):
         return True
@@ -34,7 +39,8 @@ def _is_csv(text: str) -> bool:
     return bool(re.match(r"\s*\d+,\d+,*\n", text) and CSV_NAME.search(text))
 
 
-def read_blt(text: str, source: str, skipped: str) -> Cleaner:
+def read_blt(text: str, source: str, skipped: str, notes: Notes) -> Cleaner:
+    """Return the papers of a BLT file, with its seats, parties and title."""
     tokens = Tokens(without_comments(text, source), source)
     first = f"{tokens.take()} {tokens.take()}"
     header = re.fullmatch(r"(\d{1,3}) (\d{1,3})", first)
@@ -47,12 +53,18 @@ def read_blt(text: str, source: str, skipped: str) -> Cleaner:
     index, withdrawn, token = _options(tokens, n)
     if _is_csv(text):
         papers, lines = _csv_papers(tokens, token)
-        names = read_csv_names(lines, n, source)
+        people, titles = _read_csv_names(lines, source)
     else:
         papers = _papers(tokens, token)
-        names = read_names(tokens.remaining_lines(), n, text, source)
-    cleaner = Cleaner(names.candidates, source, skipped, withdrawn)
-    counted, doubts = _have_counts(papers, index)
+        people, titles = _read_names(tokens.remaining_lines(), n, text, source, notes)
+    if len(people) != n:
+        raise InputError(
+            f"{source}: the first line promises {n} candidates but {len(people)} names follow the "
+            "ballots. Give one name a line, then the title."
+        )
+    names, parties = _split_parties(people)
+    cleaner = Cleaner(names, source, skipped, notes, withdrawn)
+    counted = _have_counts(papers, index, notes)
     for paper in papers:
         place = f"{source}, line {paper.line}"
         count, *ranks = (paper.tokens or [""]) if counted else ["1", *paper.tokens]
@@ -62,17 +74,17 @@ def read_blt(text: str, source: str, skipped: str) -> Cleaner:
         cleaner.add([_mark(rank, index, place) for rank in ranks], parse_count(count, place))
     wrapped = [paper.line for paper in papers if paper.wrapped]
     if 0 < 2 * len(wrapped) <= len(papers) + 1:
-        doubts.append(f"The ballot on line {wrapped[0]} runs on to the next. Is its 0 missing?")
-    if not counted:
-        cleaner.account = ["Each ballot has an identifier in place of a count, as in Droop."]
-    cleaner.notes = [*(f"{names.candidates[i]} withdrew." for i in withdrawn), *doubts]
-    cleaner.notes += names.doubts
-    cleaner.seats, cleaner.title, cleaner.parties = int(header[2]), names.title, names.parties
+        notes.add(
+            f"{source}, line {wrapped[0]} runs on to the next. Is its 0 missing?", DataWarning
+        )
+    for i in withdrawn:
+        notes.add(f"{names[i]} withdrew.", DataWarning)
+    cleaner.seats, cleaner.title, cleaner.parties = int(header[2]), " ".join(titles), parties
     return cleaner
 
 
 def _options(tokens: Tokens, n: int) -> tuple[dict[str, int], list[int], str]:
-    """What stands for each candidate, who withdrew, and the first token of the ballots."""
+    """Return the tokens that stand for candidates, who withdrew, and the ballots' first token."""
     index = {str(position + 1): position for position in range(n)}
     withdrawn = []
     while (token := tokens.take()).startswith(("-", "[")):
@@ -93,6 +105,7 @@ def _options(tokens: Tokens, n: int) -> tuple[dict[str, int], list[int], str]:
 
 
 def _papers(tokens: Tokens, token: str) -> list[_Paper]:
+    """Read the ballots, from their first ``token`` to the 0 that ends them."""
     papers: list[_Paper] = []
     # A 0 in the place of a count ends the ballots, unless a ballot follows it on its line.
     while token != "0" or tokens.line_has_end():
@@ -100,7 +113,7 @@ def _papers(tokens: Tokens, token: str) -> list[_Paper]:
             if token and (lines := [paper.line for paper in papers if paper.wrapped]):
                 raise InputError(f"{tokens.source}, line {lines[-1]}: {_UNENDED}")
             raise InputError(f"{tokens.source}: no line '0' ends the ballots. Is it cut short?")
-        line, identifier = tokens.line, token * token.startswith("(")
+        line, identifier = tokens.line, token if token.startswith("(") else ""
         marks = [*([] if identifier else [token]), *tokens.until("0")]
         if marks and marks[-1][:1] in ("", '"'):
             raise InputError(f"{tokens.source}, line {line}: {_UNENDED}")
@@ -110,33 +123,33 @@ def _papers(tokens: Tokens, token: str) -> list[_Paper]:
 
 
 def _csv_papers(tokens: Tokens, token: str) -> tuple[list[_Paper], list[str]]:
-    """In this form a ballot is a line, with no 0 at its end. Return the later lines too."""
+    """Read ballots that are a line each, with no 0 at the end. Return the later lines too."""
     lines = tokens.remaining_lines()
     end = next((k for k, line in enumerate(lines) if CSV_NAME.match(line)), len(lines))
     rows = [split(line) for line in [f"{token} {lines[0]}", *lines[1:end]]]
     return [_Paper(k, row) for k, row in enumerate(rows, tokens.line) if row], lines[end:]
 
 
-def _have_counts(papers: list[_Paper], index: dict[str, int]) -> tuple[bool, list[str]]:
-    """After an identifier, OpenSTV writes a count of 1 but Droop goes straight to the ranks."""
+def _have_counts(papers: list[_Paper], index: dict[str, int], notes: Notes) -> bool:
+    """Return whether ballots have counts. After an identifier, OpenSTV's do and Droop's do not."""
     if not papers or not all(paper.identifier for paper in papers):
-        return True, []
+        return True
     marked = [paper.tokens for paper in papers if paper.tokens]
     firsts = {tokens[0] for tokens in marked}
     if any(first.isdecimal() and first not in index for first in firsts):
-        return True, []
+        return True
     # A count often comes again among the ranks. A first choice does not.
     again = sum(tokens[0] in tokens[1:] for tokens in marked)
     counted = firsts == {"1"} or 10 * again > len(marked)
-    surely_counted = again and (firsts == {"1"} or 2 * again >= len(marked))
-    surely_not = len(marked) >= _ENOUGH or not all(map(str.isdecimal, firsts))
-    if surely_counted if counted else surely_not:
-        return counted, []
+    if counted:
+        sure = again > 0 and (firsts == {"1"} or 2 * again >= len(marked))
+    else:
+        sure = len(marked) >= _ENOUGH or not all(map(str.isdecimal, firsts))
     meaning = "a count, as in OpenSTV" if counted else "the first choice, as in Droop"
-    return counted, [
-        f"The number after each identifier was read as {meaning}. If that is wrong, drop the "
-        "identifiers and start each ballot with its count."
-    ]
+    note = f"The number after each identifier was read as {meaning}."
+    remedy = "If that is wrong, drop the identifiers and start each ballot with its count."
+    notes.add(f"{note} {remedy}", None if sure else DataWarning)
+    return counted
 
 
 def _mark(token: str, index: dict[str, int], place: str) -> Mark:
@@ -177,7 +190,7 @@ def without_comments(text: str, source: str) -> str:
 
 
 def split(line: str) -> list[str]:
-    """An empty cell between commas is a skipped rank. Text from a quote onwards is one token."""
+    """Split a line into tokens. An empty cell is a skipped rank, and quoted text is one token."""
     if line.replace(" ", "").isdecimal():  # most lines, and far faster
         return line.split()
     tokens = _TOKEN.findall(line.rstrip(",; \t"))
@@ -197,14 +210,14 @@ class Tokens:
         return f"{self.source}, line {self.line}"
 
     def take(self) -> str:
-        """The next token, or "" at the end of the file."""
+        """Return the next token, or "" at the end of the file."""
         while not self._waiting and self.line < len(self._lines):
             self._waiting = split(self._lines[self.line])[::-1]
             self.line += 1
         return self._waiting.pop() if self._waiting else ""
 
     def until(self, last: str) -> list[str]:
-        """The tokens before ``last``. If it never comes, the final one is "" or is quoted."""
+        """Return the tokens before ``last``. If it never comes, the final one is "" or quoted."""
         if self._waiting[:1] == [last] and self._waiting.count(last) == 1:  # the usual line
             found, self._waiting = self._waiting[:0:-1], []
             return found
@@ -216,7 +229,7 @@ class Tokens:
         return found
 
     def line_has_end(self) -> bool:
-        """Whether a 0 is still to come on this line."""
+        """Return whether a 0 is still to come on this line."""
         return "0" in self._waiting
 
     def remaining_lines(self) -> list[str]:
@@ -231,15 +244,16 @@ _BALLOT = re.compile(r"\d[-\d\s=,]*[\s,]0")
 _MOST_AFTER = 3  # Droop allows a title, a source and a comment
 
 
-class Names(NamedTuple):
-    candidates: list[str]
-    parties: dict[str, str]
-    title: str
-    doubts: list[str]
+People = list[list[str]]  # each is a name, and perhaps a party
 
 
-def read_names(lines: list[str], n: int, text: str, source: str) -> Names:
-    """``lines`` follow the ballots. ``text`` is the whole file, with its comments."""
+def _read_names(
+    lines: list[str], n: int, text: str, source: str, notes: Notes
+) -> tuple[People, list[str]]:
+    """Return the candidates and the title in the ``lines`` after the ballots.
+
+    Failing those, comments in the whole ``text`` may give the names.
+    """
     lines = _unwrapped(lines)
     rows = [row for line in lines if (row := _strings(line))]
     strings = [string for row in rows for string in row]
@@ -250,35 +264,30 @@ def read_names(lines: list[str], n: int, text: str, source: str) -> Names:
         )
     commented = {int(number[:9]): name.strip() for number, name in _IN_COMMENT.findall(text)}
     if len(strings) < n and sorted(commented) == list(range(1, n + 1)):
-        return _named([[commented[k]] for k in sorted(commented)], strings, [])
-    by_line, doubt = _one_a_line(rows, n)
+        return [[commented[k]] for k in sorted(commented)], strings
+    by_line, unsure = _one_a_line(rows, n)
     if by_line:
         people, after = rows[:n], [string for row in rows[n:] for string in row]
     else:
         people, after = [[string] for string in strings[:n]], strings[n:]
         if len(after) > _MOST_AFTER:  # these must be parties, of too few people
             people = rows[: n - 1]
-    _check_number(len(people), n, source)
-    doubts = [] if after else [f"No title follows, so {people[-1][0]!r} was read as a candidate."]
-    if doubt:
-        doubts.append(
-            "Of two quoted texts on a line, the second could be a party or the next name. The "
-            f"candidates were read as {[person[0] for person in people]}. If that is wrong, give "
-            'each a line, with a party for all or for none; "" is no party.'
-        )
+    # An unquoted comment among quoted names, or a party on a line of its own, shifts the names.
     quoted = [line.startswith('"') for line in lines]
     shifted = len(after) > 1 and not quoted[0] and any(quoted)
-    if not doubt and (shifted or len(after) > min(n, _MOST_AFTER)):
-        doubts.append(
-            f"The candidates were read as {[person[0] for person in people]}, and the title as "
-            f"{after[:8]}. If that is wrong, put each party on its candidate's line, and start "
-            "each comment with #."
+    if unsure or shifted or not 0 < len(after) <= min(n, _MOST_AFTER):
+        notes.add(
+            f"{source}: the candidates were read as {[person[0] for person in people]}, and the "
+            f"title as {after[:8]}. If a name could be a party or the title, give each candidate a "
+            'line, with a party ("" for none) for all or for none, and start each comment with #.',
+            DataWarning,
         )
-    return _named(people, after, doubts)
+    return people, after
 
 
-def read_csv_names(lines: list[str], n: int, source: str) -> Names:
-    people: list[list[str]] = []
+def _read_csv_names(lines: list[str], source: str) -> tuple[People, list[str]]:
+    """Return the candidates and the title of a file with commas."""
+    people: People = []
     after = []
     for line, row in zip(lines, csv.reader(lines), strict=False):
         if not CSV_NAME.match(line):
@@ -287,16 +296,7 @@ def read_csv_names(lines: list[str], n: int, source: str) -> Names:
             people.append([cell.strip() for cell in row[1:3]])
         else:
             raise InputError(f"{source}: {row[0]!r} is out of order. List them from 1 upwards.")
-    _check_number(len(people), n, source)
-    return _named(people, [title for title in after if title.strip()][:1], [])
-
-
-def _check_number(found: int, promised: int, source: str) -> None:
-    if found != promised:
-        raise InputError(
-            f"{source}: the first line promises {promised} candidates but {found} names follow "
-            "the ballots. Give one name a line, then the title."
-        )
+    return people, [title for title in after if title.strip()][:1]
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
@@ -313,7 +313,7 @@ def _unwrapped(lines: list[str]) -> list[str]:
 
 
 def _strings(line: str) -> list[str]:
-    """A line without quotes is one name."""
+    """Return the quoted texts on a line. A line without quotes is one name."""
     if not line.startswith('"'):
         return [line]
     texts = [text.replace('""', '"').strip() for text in _QUOTED.findall(line)]
@@ -327,7 +327,7 @@ def _strings(line: str) -> list[str]:
 
 
 def _one_a_line(rows: list[list[str]], n: int) -> tuple[bool, bool]:
-    """Whether each line is a name and perhaps a party, not several names; and if in doubt."""
+    """Return whether each line is one candidate and not several, and whether that is unsure."""
     sizes = [len(row) for row in rows]
     pairs = set(sizes[:n]) == {2}
     if len(rows) < n or max(sizes[:n]) > 2:
@@ -339,8 +339,8 @@ def _one_a_line(rows: list[list[str]], n: int) -> tuple[bool, bool]:
     return not _LIKE_A_TITLE.search(rows[n - 1][0]), True
 
 
-def _named(people: list[list[str]], after: list[str], doubts: list[str]) -> Names:
-    """Each person is a name, and perhaps a party."""
+def _split_parties(people: People) -> tuple[list[str], dict[str, str]]:
+    """Return the candidates' names and their parties. Namesakes are told apart by party."""
     inside = [re.fullmatch(r'(.*\S) +"([^"]*)"', person[0]) for person in people]
     quoted = Counter(found[2] for found in inside if found)
     # A quoted ending is a party if most names have one. On a few, it may be a nickname.
@@ -352,4 +352,4 @@ def _named(people: list[list[str]], after: list[str], doubts: list[str]) -> Name
         names.append(f"{name} ({party})" if party and times[name] > 1 else name)
         if party:
             parties[names[-1]] = party
-    return Names(names, parties, " ".join(after), doubts)
+    return names, parties

@@ -1,10 +1,10 @@
-"""How large an election may be."""
+"""Collect papers, apply the rules for irregular ballots, and count whom each rule touches."""
 
 import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,14 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, Ints
 from votelab._core.errors import InputError, check_choice
+from votelab._core.notes import Notes
 
 MAX_CANDIDATES = 500
 MAX_VOTERS = 10**9 - 1  # the most that NumPy's hypergeometric draws allow
 
 
 def check_candidates(candidates: Sequence[str], source: str) -> None:
+    """Refuse too few or too many candidates, and names that are empty or repeated."""
     if not 2 <= len(candidates) <= MAX_CANDIDATES:
         raise InputError(
             f"{source}: there must be from 2 to {MAX_CANDIDATES} candidates; "
@@ -75,26 +77,31 @@ class Cleaner:
     """Collects papers one at a time, applying the rules and counting whom they touch."""
 
     def __init__(
-        self, names: Sequence[str], source: str, skipped: str, withdrawn: Collection[int] = ()
+        self,
+        names: Sequence[str],
+        source: str,
+        skipped: str,
+        notes: Notes,
+        withdrawn: Collection[int] = (),
     ) -> None:
         check_choice("skipped", skipped, _SKIP_RULES)
         check_candidates(names, source)
-        self.source = source
-        self.skipped = skipped
+        self.source, self.skipped, self.notes = source, skipped, notes
         self._withdrawn = frozenset(withdrawn)
         self._standing = [i for i in range(len(names)) if i not in self._withdrawn]
         self.candidates = [names[i] for i in self._standing]
         self._choices, self._lengths, self._counts = array("h"), array("h"), array("q")
         self._touched: Counter[str] = Counter()
         # What a reader learns besides the papers.
-        self.title, self.notes, self.parties = "", list[str](), dict[str, str]()
-        self.account: list[str] = []  # what was understood, where nothing needs a warning
+        self.title, self.parties = "", dict[str, str]()
+        self.provenance: Iterable[str] = ()  # the format, or the rows and columns used
         self.seats: int | None = None
         self.paper_of_row: Ints | None = None  # if identical rows were added as one paper
         self.index: pd.Index | None = None  # the user's labels for those rows
         self.survey: Survey | None = None
 
     def add(self, marks: Sequence[Mark], count: int) -> None:
+        """Add a paper that ``count`` voters cast, given its mark at each rank."""
         ranking: Any = marks
         plain = tuple not in map(type, marks) and 0 < len(set(marks)) == len(marks)
         if not plain or self._withdrawn:
@@ -111,6 +118,7 @@ class Cleaner:
         self._counts.frombytes(counts.astype(np.int64).tobytes())
 
     def _clean(self, marks: Sequence[Mark]) -> tuple[list[int], set[str]]:
+        """Return the ranking that a paper leaves, and the names of the rules that touched it."""
         ranks = [set(mark) if isinstance(mark, tuple) else {mark} for mark in marks]
         while ranks and not ranks[-1]:
             ranks.pop()
@@ -150,5 +158,66 @@ class Cleaner:
 
 
 def cleaning_report(touched: Counter[str], skipped: str = "close") -> pd.DataFrame:
+    """Return each rule, with the number of ballots that it touched."""
     rules = {**_RULES, "skipped": _RULES["skipped"] + _SKIP_RULES[skipped]}
     return pd.DataFrame({"ballots": {name: touched[name] for name in rules}, "rule": rules})
+
+
+def read_rankings(
+    rankings: Iterable[Iterable[Any]],
+    counts: Iterable[int] | None,
+    candidates: Iterable[str] | None,
+    skipped: str,
+) -> Cleaner:
+    """Return the papers in lists of names."""
+    papers, paper_of_row = _distinct_papers(rankings)
+    voters = np.ones(len(paper_of_row))
+    if counts is not None:
+        if isinstance(counts, Mapping) or not isinstance(counts, Iterable):
+            raise InputError("counts must be a list, with one number for each ranking.")
+        voters = np.array([parse_count(n, f"Count {i}") for i, n in enumerate(counts, start=1)])
+    if len(voters) != len(paper_of_row):
+        raise InputError(f"There are {len(paper_of_row)} rankings but {len(voters)} counts.")
+    ranks = {rank: _names(rank) for rank in set().union(*papers)}
+    if candidates is None:
+        candidates = sorted(set().union(*ranks.values()))
+    names = [str(name) for name in candidates]
+    cleaner = Cleaner(names, "Rankings", skipped, Notes())
+    marks: dict[Any, Mark] = {}
+    for rank, members in ranks.items():
+        if strangers := set(members).difference(names):
+            first = next(i for i, p in enumerate(paper_of_row, start=1) if rank in papers[p])
+            raise InputError(f"Ranking {first} names {min(strangers)!r}, who is not in {names}.")
+        found = tuple(map(names.index, members))
+        marks[rank] = found[0] if len(found) == 1 else found
+    totals = np.bincount(np.array(paper_of_row, dtype=int), voters).astype(np.int64)
+    for paper, total in zip(papers, totals.tolist(), strict=True):
+        cleaner.add([marks[rank] for rank in paper], total)
+    cleaner.paper_of_row = np.array(paper_of_row, dtype=int)
+    return cleaner
+
+
+def _distinct_papers(rankings: Iterable[Any]) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """Merge identical rankings first, so that each is cleaned only once."""
+    seen: dict[tuple[Any, ...], int] = {}
+    paper_of_row = []
+    for number, ranking in enumerate(rankings, start=1):
+        if type(ranking) is not list and (
+            isinstance(ranking, str | Set | Mapping) or not isinstance(ranking, Iterable)
+        ):
+            raise InputError(f"Ranking {number} is {ranking!r}. Give a list of names, best first.")
+        paper = tuple(ranking)
+        try:
+            paper_of_row.append(seen.setdefault(paper, len(seen)))
+        except TypeError:  # a tie given as a list or a set cannot be a key
+            paper = tuple(tuple(rank) if _is_tie(rank) else rank for rank in paper)
+            paper_of_row.append(seen.setdefault(paper, len(seen)))
+    return list(seen), paper_of_row
+
+
+def _is_tie(rank: Any) -> bool:
+    return isinstance(rank, Iterable) and not isinstance(rank, str)
+
+
+def _names(rank: Any) -> list[str]:
+    return [str(name) for name in (rank if _is_tie(rank) else [rank]) if not pd.isna(name)]

@@ -1,246 +1,238 @@
-"""Deciding which columns of a table make up the ballot, and in what layout."""
+"""Decide which columns of a table make up the ballot, and in what layout.
+
+In the layout "ranks", a column is a rank and its cells are names; or one cell lists every name. In
+the layout "candidates", a column is a candidate and its cells are ranks. Such columns are a grid.
+"""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
-from itertools import combinations
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from votelab._core.arrays import Ints
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError
 from votelab._core.notes import some
 from votelab._io.ballots.cleaning import MAX_CANDIDATES
-from votelab._io.ballots.sample import Sample
+from votelab._io.ballots.sample import Sample, count_faults
 from votelab._io.ballots.wording import (
     TOP_CHOICE,
     number_in_heading,
     only_rank,
-    question_and_option,
     rank_in_cell,
     rank_in_heading,
+    split_question,
 )
-from votelab._io.cells import cell_text
-from votelab._io.sheet import Sheet
 
 _IDENTIFIER = re.compile(
     r"(voter|ballot|respondent|response|student|row)?[ _.]?(id|no\.?|number|#)|voter|ballot|"
     r"respondent|index|unnamed: 0|(user|your |first |last )?name|e-?mail( address)?|comments?|",
     re.I,
 )
+# What a counting program records about a ballot, in numbers that are as small as ranks.
+_BOOKKEEPING = re.compile(
+    r"(?i)((is|has|n|num|first)[ _.]?)?((over|under)[ _-]?vot(e[sd]?)|exhausted|skipped[ _.]ranks?"
+    r"|precinct|tabulator|batch|ballot[ _.]?(style|type))([ _.]?(at|rank|round|count|flag|id))*"
+)
+_REMARK = re.compile(r"comment|\bname\b|[ _.]id$", re.I)
 _NO_HEADING = re.compile(r"column \d+")
+# Headings that a program made up, or that number places, say nothing about the layout.
+_PLACEHOLDER = re.compile(r"(?i)(v|x|var|col(umn)?|field|unnamed:|pos(ition)?|order|\.+)[ _.]?\d+")
 _OPTION = re.compile(r"(\[| - .*)choice \d+\]?$", re.I)
-_REMARK = re.compile(r"comment|\bname\b", re.I)
+_QUESTION_CODE = re.compile(r"([Qq]\D*\d+)[_.]\d+")  # "Q1_2" is the second option of a question
+_CLASH_ROWS, _MOST_CLASHES = 300, 5
+
+Contest = list[tuple[int, int]]  # each column's rank, and its position
 
 
-@dataclass(frozen=True)
-class Columns:
+class Columns(NamedTuple):
     layout: str
-    marks: list[int]  # for the layout "ranks", best first
-    doubts: list[str] = field(default_factory=list)
+    positions: list[int]  # for the layout "ranks", best first
     separator: str = ""  # between the names, if one cell holds a whole ranking
 
 
 def chosen_columns(sample: Sample, layout: str | None, chosen: list[int]) -> Columns:
-    """The layout of the columns that the user named."""
+    """Return the layout of the columns that the user named."""
     if layout != "candidates" and len(chosen) == 1:
-        return Columns("ranks", chosen, separator=sample.separator(chosen[0]))
-    if layout is None:
-        names = sample.sheet.headings
-        words = [sample.holds_words(i) for i in chosen if sample.values(i)]
-        called = any(only_rank(names[i]) is not None for i in chosen) or _called(sample, chosen)
-        if called:
-            _refuse_bare_numbers(sample, chosen)
-        layout = "ranks" if called or (words and all(words)) else "candidates"
-    return Columns(layout, chosen)
-
-
-def _called(sample: Sample, chosen: list[int]) -> bool:
-    try:
-        return bool(named_ranks(sample, chosen))
-    except InputError:  # the user has settled which ranks there are, and their order
-        return True
+        return Columns("ranks", chosen, sample.separator(chosen[0]))
+    if layout is not None:
+        return Columns(layout, chosen)
+    _check_layout_is_clear(sample, chosen)
+    words = [sample.holds_words(i) for i in chosen if sample.values(i)]
+    called_ranks = any(only_rank(name) is not None for name in sample.headings(chosen))
+    if called_ranks or _named_contests(sample, chosen) or (words and all(words)):
+        return Columns("ranks", chosen)
+    return Columns("candidates", chosen)
 
 
 def find_columns(
     sample: Sample, layout: str | None, taken: Collection[int], listed: bool
 ) -> Columns:
-    """Look among the columns not ``taken``. With ``listed``, the user has named the candidates."""
-    names = sample.sheet.headings
-    pool = _without_identifiers(sample, [i for i in _usable(sample) if i not in taken])
-    if layout != "candidates" and (ranks := named_ranks(sample, pool)):
+    """Find the ballot among the columns not ``taken``. ``listed`` says that names were given."""
+    pool = _without_identifiers(sample, _free_columns(sample, taken))
+    if layout != "candidates" and (ranks := _only_contest(sample, _named_contests(sample, pool))):
         if layout is None:
-            _refuse_bare_numbers(sample, ranks)
-        if names[ranks[0]] == "0":  # pandas numbered the columns, so that says nothing of them
-            return Columns("ranks", *unnamed_ranks(sample, ranks, listed))
+            _check_layout_is_clear(sample, ranks)
+        if sample.names[ranks[0]] == "0":  # pandas numbered the columns, so that says nothing
+            ranks = _unnamed_ranks(sample, ranks, listed)
         return Columns("ranks", ranks)
-    grid = candidate_columns(sample, pool) if layout != "ranks" else []
-    found = _with_names(sample, pool, listed, bool(grid)) if layout != "candidates" else []
-    if grid and regularity(sample, grid) > 0.5:
+
+    grid = _find_grid(sample, pool) if layout != "ranks" else []
+    found = _contests_of_names(sample, pool, listed, bool(grid)) if layout != "candidates" else []
+    if grid and sample.regularity(grid) > 0.5:
         found.append(Columns("candidates", grid))
     if len(found) > 1:
-        refuse_several(sample, [contest.marks for contest in found])
+        _refuse_several(sample, [contest.positions for contest in found])
     if found and found[0].layout == "ranks":
         return found[0]
     if layout == "ranks":
-        return Columns("ranks", *unnamed_ranks(sample, pool, listed))
+        return Columns("ranks", _unnamed_ranks(sample, pool, listed))
+
+    # A column of nothing but skips may be a last rank.
     words = [
         i for i in pool if sample.holds_words(i) or not (sample.values(i) or sample.is_blank(i))
     ]
     if not found and layout is None and sample.hold_rankings(words):
-        ranks, doubts = unnamed_ranks(sample, words, listed)
-        if not doubts and not _NO_HEADING.fullmatch(names[ranks[0]]):
-            shown = some([names[i] for i in ranks])
-            doubts = [f"{shown} were read as ranks, best first. If they are not, pass columns=."]
-        return Columns("ranks", ranks, doubts)
-    # With no columns of ranks, the reader of candidates will name a cell that is none.
-    return Columns("candidates", grid or pool, check_for_covariates(sample, grid))
+        ranks = _unnamed_ranks(sample, words, listed)
+        if not _NO_HEADING.fullmatch(sample.names[ranks[0]]):
+            note = f"{some(sample.headings(ranks))} were read as ranks, best first."
+            sample.notes.add(f"{note} If they are not, pass columns=.", DataWarning)
+        return Columns("ranks", ranks)
+    if layout is None and pool:
+        _check_layout_is_clear(sample, grid or pool)
+    _check_grid(sample, grid)
+    return Columns("candidates", grid or pool)  # with no grid, reading the pool names a bad cell
 
 
-def _usable(sample: Sample) -> list[int]:
-    """Levels of the index count only if they are ranks, as they are after value_counts()."""
-    sheet = sample.sheet
-    return [i for i, name in enumerate(sheet.headings) if i < len(sheet.names) or only_rank(name)]
+def note_left_out(sample: Sample, used: Collection[int]) -> None:
+    """Name the other columns. Warn, unless they only record who voted and when."""
+    unused = [i for i in _free_columns(sample, used) if sample.names[i] or not sample.is_blank(i)]
+    unknown = [i for i in unused if not sample.is_blank(i) and not _is_routine(sample, i)]
+    note = f"Columns left out: {sample.headings(unused)}."
+    if any(map(sample.holds_numbers, unknown)):
+        note += " To use one, pass it in columns=, or as counts=, weights= or covariates=."
+    if unused:
+        sample.notes.add(note, DataWarning if unknown else None)
+
+
+def _is_routine(sample: Sample, i: int) -> bool:
+    """Return whether a column holds times, identifiers or remarks, and could not hold ranks."""
+    name, ranks = sample.names[i], sample.ranks([i])
+    remark = _REMARK.search(name) and not split_question(name)
+    could_be_ranks = 0 < ranks.max() <= len(sample.names) < len(ranks)
+    named = bool(_IDENTIFIER.fullmatch(name) or remark)
+    return sample.holds_times(i) or (named and not could_be_ranks)
+
+
+def _free_columns(sample: Sample, taken: Collection[int]) -> list[int]:
+    """Return the columns not taken, with index levels that are ranks, as after value_counts()."""
+    width = len(sample.sheet.names)
+    return [i for i, x in enumerate(sample.names) if i not in taken and (i < width or only_rank(x))]
 
 
 def _without_identifiers(sample: Sample, free: list[int]) -> list[int]:
-    """But "Email" stays if it completes the others' rankings, and "Ballot" if it holds lists."""
-    names = sample.sheet.headings
+    """Drop identifiers, but keep "Email" if it is ranked with the rest, or lists under "Ballot"."""
+    names = sample.names
+    free = [i for i in free if not _BOOKKEEPING.fullmatch(names[i])]
     pool = [i for i in free if not _IDENTIFIER.fullmatch(names[i])]
     pool += [i for i in free if names[i].casefold() == "ballot" and sample.separator(i)]
-    ranked = [i for i in free if names[i] and sample.values(i) and sample.holds_ranks(i, len(free))]
+    ranked = [i for i in free if names[i] and sample.holds_ranks(i, len(free))]
     kept = [i for i in ranked if i in pool]
     for i in (i for i in ranked if kept and i not in pool):
-        if regularity(sample, [*kept, i]) >= max(regularity(sample, kept), 0.75):
+        if sample.regularity([*kept, i]) >= max(sample.regularity(kept), 0.75):
             kept.append(i)
     return sorted({*pool, *kept})
 
 
-def _with_names(sample: Sample, pool: list[int], listed: bool, grid: bool) -> list[Columns]:
-    """Contests in numbered columns, or in one cell. With a ``grid`` of ranks, only clear ones."""
-    names = sample.sheet.headings
-    ranks = numbered_ranks(sample, [i for i in pool if not _NO_HEADING.fullmatch(names[i])])
-    found = [Columns("ranks", *unnamed_ranks(sample, ranks, listed))] if ranks else []
-    lists = {i: mark for i in pool if i not in ranks and (mark := sample.separator(i))}
-    varied = [i for i, mark in lists.items() if sample.order_varies(i, mark)]
-    if varied or found or grid:
-        return found + [Columns("ranks", [i], separator=lists[i]) for i in varied]
-    doubt = "{!r} was read as a ranking, but its order never varies. Is it a list of ticked boxes?"
-    return [
-        Columns("ranks", [i], [doubt.format(names[i])] * (mark != ">"), mark)
-        for i, mark in lists.items()
-    ]
-
-
-def _refuse_bare_numbers(sample: Sample, columns: list[int]) -> None:
-    """Under "2" or "Rank them [Choice 2]", a 3 could be a candidate or a rank."""
-    headings = [sample.sheet.headings[i] for i in columns]
-    bare = all(map(str.isdecimal, headings))
-    cells = set().union(*map(sample.values, columns))
-    if (bare or all(map(_OPTION.search, headings))) and all(map(str.isdecimal, cells)):
-        header = "If they are a ballot, first read the file with votelab.read_table(header=False). "
+def _check_layout_is_clear(sample: Sample, columns: list[int]) -> None:
+    """Refuse numbers under headings such as "2" or "V2", where a 3 could be a name or a rank."""
+    headings, cells = sample.headings(columns), sample.values(*columns)
+    numbered = all(map(str.isdecimal, headings)) or all(map(_OPTION.search, headings))
+    unclear = numbered and all(map(str.isdecimal, cells))
+    if all(map(_PLACEHOLDER.fullmatch, headings)) and all(map(rank_in_cell, cells)):
+        # An ordering lists different candidates, and its empty cells come last.
+        rows = sample.ranks(columns).tolist()
+        unclear = np.mean([all(row[: len(set(row) - {0})]) for row in rows]) > 0.9
+    if unclear:
         raise InputError(
             f"{sample.sheet.source}: the columns {some(headings)} could be ranks or candidates. "
-            f"{header * bare}Pass layout='ranks' if the cells are candidates' numbers, or "
-            "layout='candidates' if they are ranks."
+            "Pass layout='ranks' if the cells are candidates' numbers, best first, or "
+            "layout='candidates' if they are ranks. If those headings are a ballot, first read the "
+            "file with votelab.read_table(header=False)."
         )
 
 
-def note_left_out(sample: Sample, used: Collection[int]) -> list[str]:
-    """Name the other columns. They are a doubt unless they are a form's record of who and when."""
-    names = sample.sheet.headings
-    unused = [i for i in _usable(sample) if i not in used]
-    filled = [i for i in unused if not sample.is_blank(i)]
-    unknown = [i for i in filled if not (sample.holds_times(i) or _is_routine(names[i]))]
-    if not (shown := [names[i] for i in unused if i in filled or names[i]]):
-        return []
-    note = f"Columns left out: {shown}."
-    if any(map(sample.holds_numbers, unknown)):
-        note += " To use one, pass it as counts=, weights= or covariates=."
-    if unknown or (filled and not sample.is_a_form):
-        return [note]
-    sample.sheet.notes.add(note)
-    return []
-
-
-def _is_routine(heading: str) -> bool:
-    remark = _REMARK.search(heading) and not question_and_option(heading)
-    return bool(_IDENTIFIER.fullmatch(heading) or remark)
-
-
-Contest = list[tuple[int, int]]  # each column's rank, and its position
-
-
-def refuse_several(sample: Sample, contests: Sequence[Sequence[int]]) -> NoReturn:
-    names = sample.sheet.headings
-    shown = "; ".join(f"[{some([names[i] for i in columns], 12)}]" for columns in contests[:10])
+def _refuse_several(sample: Sample, contests: Sequence[Sequence[int]]) -> NoReturn:
+    shown = "; ".join(f"[{some(sample.headings(columns), 12)}]" for columns in contests[:10])
     raise InputError(
         f"{sample.sheet.source} seems to hold {len(contests)} contests: {shown}. Read one at a "
         "time, by passing its columns as columns=."
     )
 
 
-def named_ranks(sample: Sample, pool: list[int]) -> list[int]:
-    """Columns whose headings call them ranks, best first. There may be none."""
-    names = sample.sheet.headings
-    alone, top = len(pool) == 1, [(1, i) for i in pool if TOP_CHOICE.fullmatch(names[i])]
-    pool = [i for i in pool if rank_in_heading(names[i])]
-    if len(pool) == 1 and names[pool[0]].isdecimal() and not alone:
+# One column a rank
+
+
+def _named_contests(sample: Sample, pool: list[int]) -> list[Contest]:
+    """Return each set of columns whose headings call them ranks."""
+    names = sample.names
+    called = [i for i in pool if rank_in_heading(names[i])]
+    if len(called) == 1 < len(pool) and names[called[0]].isdecimal():
         return []  # a voter's number, from a first row that was taken for the header
+    plain = [i for i in called if only_rank(names[i]) is not None]
     # Under "Rank them [Choice 1]", the cell "2nd" shows that the column is a candidate after all.
-    pool = [i for i in pool if only_rank(names[i]) is not None or not _holds_ordinals(sample, i)]
-    groups = _contests(names, pool, rank_in_heading)
-    if (bare := groups.get("")) and all(names[i].isdecimal() for _, i in bare):
-        groups[""] = _named(sample, bare)
-    contests = [
-        contest
-        for contest in _merged(sample, list(groups.values()))
-        if len(contest) > 1 or only_rank(names[contest[0][1]]) is not None
-    ]
-    plain = [c for c in contests if only_rank(names[c[0][1]]) is not None]
-    # Beside "rank 1" and "rank 2", "reason for rank 1" is no contest.
-    if plain:
-        contests = [c for c in contests if c in plain or sample.sharing([i for _, i in c])]
-    return _the_one(sample, [top + c if min(c)[0] == 2 else c for c in contests])
+    called = [i for i in called if i in plain or not _holds_ordinals(sample, i)]
+    groups = _group_by_heading(sample, called, rank_in_heading)
+    if all(names[i].isdecimal() for _, i in groups[""]):
+        groups[""] = _holding_names(sample, groups[""])
+    contests = _join_contests(sample, list(groups.values()))
+    # Beside "rank 1" and "rank 2", "reason for rank 1" is not a contest.
+    others = [c for c in contests if c[0][1] not in plain and len(c) > 1]
+    contests = [c for c in contests if c[0][1] in plain]
+    contests += [c for c in others if not contests or sample.sharing_names([i for _, i in c])]
+    top = [(1, i) for i in pool if TOP_CHOICE.fullmatch(names[i])]
+    return [top + contest if min(contest)[0] == 2 else contest for contest in contests]
 
 
-def numbered_ranks(sample: Sample, pool: list[int]) -> list[int]:
-    """Columns such as "Mayor 1" and "Mayor 2", if their cells make rankings."""
-    groups = _contests(sample.sheet.headings, pool, number_in_heading).values()
-    words = (_named(sample, group) for group in groups)
-    return _the_one(sample, [c for c in words if sample.hold_rankings([i for _, i in c])])
+def _contests_of_names(sample: Sample, pool: list[int], listed: bool, grid: bool) -> list[Columns]:
+    """Return contests in columns such as "Mayor 1" and "Mayor 2", or in one column of lists."""
+    headed = [i for i in pool if not _NO_HEADING.fullmatch(sample.names[i])]
+    groups = _group_by_heading(sample, headed, number_in_heading).values()
+    contests = [_holding_names(sample, group) for group in groups]
+    ranks = _only_contest(sample, [c for c in contests if sample.hold_rankings([i for _, i in c])])
+    found = [Columns("ranks", _unnamed_ranks(sample, ranks, listed))] if ranks else []
+    lists = {i: mark for i in pool if i not in ranks and (mark := sample.separator(i))}
+    found += [Columns("ranks", [i], x) for i, x in lists.items() if sample.order_varies(i, x)]
+    if found or grid:
+        return found
+    for i in (i for i in lists if lists[i] != ">"):
+        note = f"{sample.names[i]!r} was read as a ranking, but its order never varies."
+        sample.notes.add(f"{note} Is it a list of ticked boxes?", DataWarning)
+    return [Columns("ranks", [i], mark) for i, mark in lists.items()]
 
 
-def unnamed_ranks(sample: Sample, pool: list[int], candidates: bool) -> tuple[list[int], list[str]]:
-    """Columns that only their cells show to be ranks, in the table's order; and doubts."""
-    pool = _of_names(sample, pool)
-    sharing = sample.sharing(pool)
+def _unnamed_ranks(sample: Sample, pool: list[int], listed: bool) -> list[int]:
+    """Return the columns that only their cells show to be ranks, in the table's order."""
+    pool = [i for _, i in _holding_names(sample, list(enumerate(pool)))]
+    sharing = sample.sharing_names(pool)
     apart = [i for i in pool if sample.values(i) and i not in sharing]
-    if not sharing or not apart or candidates:
-        return pool, []
-    names = sample.sheet.headings
-    message = (
-        f"{some([names[i] for i in apart])} and the other columns have no name in common. Pass "
-        "the ballot's columns as columns=, best first."
-    )
-    if any(len(sample.values(i)) > 1 for i in apart):
-        raise InputError(f"{sample.sheet.source}: {message}")
-    return pool, [f"Every column was read as a rank, but {message}"]  # one may always come first
+    if sharing and apart and not listed:
+        message = (
+            f"{some(sample.headings(apart))} and the other columns have no name in common. Pass "
+            "the ballot's columns as columns=, best first."
+        )
+        if any(len(sample.values(i)) > 1 for i in apart):  # one name alone may always come first
+            raise InputError(f"{sample.sheet.source}: {message}")
+        sample.notes.add(f"Every column was read as a rank, but {message}", DataWarning)
+    return pool
 
 
-def _named(sample: Sample, contest: Contest) -> Contest:
-    kept = _of_names(sample, [i for _, i in contest])
-    return [(rank, i) for rank, i in contest if i in kept]
-
-
-def _of_names(sample: Sample, columns: list[int]) -> list[int]:
-    """Beside columns of words, one of numbers or times is no rank, unless it names "1984" too."""
-    words = [i for i in columns if sample.holds_words(i)]
-    names = set().union(*map(sample.values, words))
-    others = [i for i in columns if sample.values(i) and sample.values(i).isdisjoint(names)]
-    return [i for i in columns if not words or i not in others]
+def _holding_names(sample: Sample, contest: Contest) -> Contest:
+    """Drop columns of numbers or times beside those of words, unless both hold, say, "1984"."""
+    names = sample.values(*(i for _, i in contest if sample.holds_words(i)))
+    others = [i for _, i in contest if names and sample.values(i) and not sample.values(i) & names]
+    return [(rank, i) for rank, i in contest if i not in others]
 
 
 def _holds_ordinals(sample: Sample, i: int) -> bool:
@@ -249,27 +241,26 @@ def _holds_ordinals(sample: Sample, i: int) -> bool:
     return worded and all(rank_in_cell(cell) is not None for cell in cells)
 
 
-def _contests(
-    names: list[str], pool: list[int], parse: Callable[[str], tuple[str, int] | None]
+def _group_by_heading(
+    sample: Sample, pool: list[int], parse: Callable[[str], tuple[str, int] | None]
 ) -> dict[str, Contest]:
+    """Group columns by the words around the number that ``parse`` finds in their headings."""
     groups = defaultdict(list)
     for i in pool:
-        if found := parse(names[i]):
+        if found := parse(sample.names[i]):
             groups[found[0]].append((found[1], i))
     return groups
 
 
-def _merged(sample: Sample, groups: list[Contest]) -> list[Contest]:
-    """Ranks worded differently are one contest, if they follow on and name the same people."""
+def _join_contests(sample: Sample, groups: list[Contest]) -> list[Contest]:
+    """Join ranks that are worded differently, if they follow on and name the same people."""
     contests: list[Contest] = []
     for group in sorted(filter(None, groups), key=min):
-        new = [i for _, i in group]
+        names = sample.values(*(i for _, i in group))
         for contest in contests:
-            old = [i for _, i in contest]
-            theirs = set().union(*map(sample.values, old))
-            ours = set().union(*map(sample.values, new))
-            same = not ours or (ours & theirs and any(map(sample.holds_words, old)))
-            if same and min(group)[0] == max(contest)[0] + 1:
+            earlier = [i for _, i in contest]
+            shared = names & sample.values(*earlier) and any(map(sample.holds_words, earlier))
+            if (shared or not names) and min(group)[0] == max(contest)[0] + 1:
                 contest += group
                 break
         else:
@@ -277,144 +268,122 @@ def _merged(sample: Sample, groups: list[Contest]) -> list[Contest]:
     return contests
 
 
-def _the_one(sample: Sample, contests: list[Contest]) -> list[int]:
+def _only_contest(sample: Sample, contests: list[Contest]) -> list[int]:
+    """Return the columns of the one contest, best first, or none. Refuse several contests."""
     if len(contests) > 1:
-        refuse_several(sample, [[i for _, i in sorted(contest)] for contest in contests])
+        _refuse_several(sample, [[i for _, i in sorted(contest)] for contest in contests])
     if not contests:
         return []
     numbers, columns = map(list, zip(*sorted(contests[0]), strict=True))
     start = min(numbers[0], 1)
     if numbers != list(range(start, start + len(numbers))):
         raise InputError(
-            f"{sample.sheet.source}: the rank columns {[sample.sheet.headings[i] for i in columns]}"
-            " repeat or miss a rank. Name the right ones, in order, with columns=. If this row is "
-            "not the header, pass the table through votelab.read_table(header=)."
+            f"{sample.sheet.source}: the rank columns {sample.headings(columns)} repeat or miss a "
+            "rank. Name the right ones, in order, with columns=. If this row is not the header, "
+            "pass the table through votelab.read_table(header=)."
         )
     return columns
 
 
-_ROWS = 300  # enough to judge a column by
-_MOST = 5  # covariates to name
-_CODE = re.compile(r"([Qq]\D*\d+)[_.]\d+")  # "Q1_2" is the second option of a question
-_REMEDY = "Name the candidates' columns with columns=, and what else to keep with covariates=."
+# One column a candidate
 
 
-def candidate_columns(sample: Sample, pool: list[int]) -> list[int]:
-    """The columns of one question of a form, or else all that hold ranks. There may be none."""
-    ranked = [i for i in pool if sample.holds_ranks(i, len(pool))]
-    marked = [i for i in ranked if sample.values(i)]
+def _find_grid(sample: Sample, pool: list[int]) -> list[int]:
+    """Return the columns of one question of a form, or else all that hold ranks, or none."""
+    marked = [i for i in pool if sample.holds_ranks(i, len(pool))]
     if not marked:
         return []
-    questions = defaultdict(list)
-    for i in pool:
-        heading = sample.sheet.headings[i]
-        if parts := question_and_option(heading):
-            questions[parts[0]].append(i)
-        elif coded := _CODE.fullmatch(heading):
-            questions[coded[1]].append(i)
-    grids = [grid for grid in questions.values() if len(grid) > 1 and set(grid) & set(marked)]
-    scores = [regularity(sample, grid) for grid in grids]
-    # "Green - Ada" and "Red - Bo" are no questions, if it takes them all to make a ranking.
-    if grids and (
-        set(marked) <= set().union(*grids[:1]) or regularity(sample, marked) <= max(0.5, *scores)
-    ):
-        contests = [grid for grid, score in zip(grids, scores, strict=True) if score > 0.5] or grids
-        return contests[0] if len(contests) == 1 else refuse_several(sample, contests)
-    # Other numbers could be counts, which must not be lost; but not where a row is one answer.
-    kept = [i for i in pool if i in ranked or (sample.holds_numbers(i) and not sample.is_a_form)]
+    if grids := _questions(sample, pool, marked):
+        scores = [sample.regularity(grid) for grid in grids]
+        # "Green - Ada" and "Red - Bo" are not questions, if it takes them all to make a ranking.
+        if set(marked) <= set(grids[0]) or sample.regularity(marked) <= max(0.5, *scores):
+            grids = [x for x, score in zip(grids, scores, strict=True) if score > 0.5] or grids
+            return grids[0] if len(grids) == 1 else _refuse_several(sample, grids)
+    # Other numbers could be counts, which must not be lost, unless a row is one person's answer.
+    numbers = [i for i in pool if sample.holds_numbers(i) and not sample.is_a_form]
+    kept = [i for i in pool if i in marked or i in numbers or not sample.values(i)]
     # An empty column is a candidate whom nobody ranked, unless it stands among other questions.
     if kept != pool:
         kept = [i for i in kept if sample.values(i) or marked[0] < i < marked[-1]]
     return kept if len(kept) > 1 else []
 
 
-def candidates_of(headings: list[str]) -> list[str]:
-    """The headings, without a question that they all start with."""
-    parts = [found for heading in headings if (found := question_and_option(heading))]
-    if len(parts) == len(headings) and len({question for question, _ in parts}) == 1:
-        return [option for _, option in parts]
-    return headings
+def _questions(sample: Sample, pool: list[int], marked: list[int]) -> list[list[int]]:
+    """Group columns by the question that their headings start with.
+
+    In "Rank them - Di Fox - incumbent", the question could end at either dash. Where groups
+    overlap, the one whose cells make the most regular rankings wins.
+    """
+    groups = defaultdict(list)
+    for i in pool:
+        code = _QUESTION_CODE.fullmatch(sample.names[i])
+        questions = [code[1]] if code else list(split_question(sample.names[i]))
+        for question in questions if i in marked else questions[:1]:
+            groups[question].append(i)
+    grids: list[list[int]] = []
+    possible = [group for group in groups.values() if len(group) > 1 and set(group) & set(marked)]
+    for group in sorted(possible, key=lambda group: (-sample.regularity(group), len(group))):
+        if not any(set(group) & set(grid) for grid in grids):
+            grids.append(group)
+    return sorted(grids)
 
 
-def regularity(sample: Sample, columns: list[int]) -> float:
-    """The share of the marked rows that are rankings, with no tie or gap."""
-    ranks = sample.ranks(columns)
-    marked = ranks.any(axis=1)
-    return float((_faults(ranks[marked]) == 0).mean()) if marked.any() else 0.0
+def _check_grid(sample: Sample, grid: list[int]) -> None:
+    """Refuse a grid that holds several contests or a covariate. Warn if that is only possible."""
+    readable = all(sample.holds_ranks(i, len(grid)) for i in grid if sample.values(i))
+    if not readable or not 2 < len(grid) <= MAX_CANDIDATES:
+        return
+    if sample.regularity(grid) <= 0.5:
+        _check_one_contest(sample, grid)
+    ranks, names = sample.ranks(grid)[:_CLASH_ROWS], sample.headings(grid)
+    clashes: dict[str, int] = {}
+    while len(clashes) < min(_MOST_CLASHES, len(grid) - 2) and (rows := _rows_mended(ranks)).any():
+        worst = int(rows.argmax())
+        clashes[names.pop(worst)] = rows[worst]
+        ranks = np.delete(ranks, worst, axis=1)
+    suspects = list(clashes) or [x for j, x in enumerate(names) if _always_ties(ranks, j)]
+    message = (
+        f"the ranks in {some(suspects)} clash with the others, as a covariate's or another "
+        "contest's would. Name the candidates with columns=, and the rest with covariates=."
+    )
+    if max(clashes.values(), default=0) > 2:
+        raise InputError(f"{sample.sheet.source}: {message}")
+    if suspects:
+        sample.notes.add(f"Every column was read as a candidate, but {message}", DataWarning)
 
 
-def filling_gaps(sample: Sample, suspects: list[int], others: list[int]) -> list[int]:
-    """The fewest ``suspects`` that make rankings of the others' ranks, if those need any."""
-    most = len(suspects) + len(others)
-    ranked = [i for i in [*suspects, *others] if sample.values(i) and sample.holds_ranks(i, most)]
-    suspects, others = [i for i in ranked if i in suspects], [i for i in ranked if i in others]
-    if not suspects or len(others) < 2:
-        return []
-    choices = [list(c) for size in range(3) for c in combinations(suspects[:_MOST], size)]
-    scores = [regularity(sample, [*others, *choice]) for choice in choices]
-    return choices[int(np.argmax(scores))] if max(scores) >= 0.75 else []
-
-
-def _faults(ranks: Ints) -> Ints:
-    """Each row's number of ties and gaps. To tie all the rest in last place is no fault."""
-    ordered = np.sort(ranks, axis=1)
-    steps = np.diff(ordered, axis=1, prepend=0)
-    last = (ordered == ordered[:, -1:]) & (ordered[:, :1] > 0) & (ordered > 1)
-    ties = ((steps == 0) & (ordered > 0) & ~last).sum(axis=1)
-    return ties + (steps > 1).sum(axis=1)
-
-
-def check_for_covariates(sample: Sample, columns: list[int]) -> list[str]:
-    """Without a candidate, rankings have gaps. Without a covariate, they lose their ties."""
-    if not 2 < len(columns) <= MAX_CANDIDATES:
-        return []
-    if not all(sample.holds_ranks(i, len(columns)) for i in columns):
-        return []  # the reader of ranks will name the cell
-    ranks, names = sample.ranks(columns)[:_ROWS], [sample.sheet.headings[i] for i in columns]
-    mended: dict[str, int] = {}
-    while len(mended) < min(_MOST, len(columns) - 2) and (rows := _rows_mended(ranks)).any():
-        mended[names.pop(j := int(rows.argmax()))] = rows.max()
-        ranks = np.delete(ranks, j, axis=1)
-    mended = mended or dict.fromkeys(_dummies(sample, columns), 0)
-    if not mended:
-        return []
-    message = f"the ranks in {some(list(mended))} clash with the others, as a covariate's would."
-    if max(mended.values()) > 2:
-        raise InputError(f"{sample.sheet.source}: {message} {_REMEDY}")
-    return [f"Every column was read as a candidate, but {message} {_REMEDY}"]
+def _check_one_contest(sample: Sample, grid: list[int]) -> None:
+    """Refuse headings such as "Chair!!Ina" or "Ina (1)" whose first or last words part contests."""
+    words = {i: re.findall(r"[^\W_]+", sample.names[i]) or [""] for i in grid}
+    for end in (0, -1):
+        by_word = defaultdict(list)
+        for i in grid:
+            by_word[words[i][end]].append(i)
+        groups = list(by_word.values())
+        if sample.values(*grid) == {"1"} and 1 < len(groups) <= len(grid) / 2:
+            raise InputError(
+                f"{sample.sheet.source} seems to have a column for each candidate at each rank. "
+                "Make one column a rank, holding the names marked there, with '|' between several."
+            )
+        if all(len(group) > 1 and sample.regularity(group) > 0.5 for group in groups):
+            _refuse_several(sample, groups)
 
 
 def _rows_mended(ranks: Ints) -> Ints:
-    """For each column, the rows that are better without it: if many are, and hardly any worse."""
-    faults, mended = _faults(ranks), np.zeros(ranks.shape[1], dtype=int)
+    """Count the rows that dropping each column would mend, if many are and hardly any get worse.
+
+    Without a candidate, rankings gain gaps. Without a covariate, they lose ties.
+    """
+    faults, mended = count_faults(ranks), np.zeros(ranks.shape[1], dtype=int)
     for j in range(len(mended)) if faults.any() else ():
-        change = (_faults(np.delete(ranks, j, axis=1)) - faults)[ranks[:, j] > 0]
+        change = (count_faults(np.delete(ranks, j, axis=1)) - faults)[ranks[:, j] > 0]
         better, worse = (change < 0).sum(), (change > 0).sum()
         if better > max(1, len(ranks) / 10, len(change) / 4) and worse <= better / 10:
             mended[j] = better
     return mended
 
 
-def _dummies(sample: Sample, columns: list[int]) -> list[str]:
-    """Columns of only 0 and 1, where no other has a 0, and a 1 is never the only first choice."""
-    cells = {i: set(map(cell_text, sample.sheet.at(i).iloc[:_ROWS])) for i in columns}
-    dummies = [i for i in columns if "0" in cells[i]]
-    others = [i for i in columns if i not in dummies]
-    if not dummies or not others or any(cells[i] - {"0", "1", ""} for i in dummies):
-        return []
-    complete = (sample.ranks(others) == 1).any(axis=1) | ~sample.ranks(dummies).any(axis=1)
-    return [sample.sheet.headings[i] for i in dummies] if complete.all() else []
-
-
-def refuse_grid_of_marks(sheet: Sheet) -> None:
-    """Some machines write a column of 0 and 1 for each candidate at each rank."""
-    pairs = [found for name in sheet.names if (found := re.fullmatch(r"(.+?) ?\((\d\d?)\)", name))]
-    people, ranks = (Counter(found[k] for found in pairs) for k in (1, 2))
-    if len(people) > 1 and len(ranks) > 1 and len(pairs) == len(people) * len(ranks):
-        cells = sheet.frame.iloc[:_ROWS, [sheet.names.index(found[0]) for found in pairs]]
-        if set(map(cell_text, cells.to_numpy(object).ravel())) <= {"0", "1", ""}:
-            raise InputError(
-                f"{sheet.source} has a column for each candidate at each rank, such as "
-                f"{pairs[0][0]!r}. That layout is not supported. Make one column for each rank, "
-                "holding the names marked there, with '|' between several."
-            )
+def _always_ties(ranks: Ints, j: int) -> bool:
+    """Return whether column ``j``, like a flag, only ever repeats another column's rank."""
+    rows = ranks[ranks[:, j] > 0]
+    return bool(count_faults(rows).any() and ((rows == rows[:, [j]]).sum(axis=1) > 1).all())

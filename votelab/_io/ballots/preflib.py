@@ -1,15 +1,19 @@
-"""The header of a PrefLib file, in the old style or the new."""
+"""Read PrefLib files, with the old header or the new.
+
+Most lines are a count and a plain order. NumPy parses those a block at a time, and only the others
+are read one by one.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from votelab._core.arrays import Ints
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError
+from votelab._core.notes import Notes
 from votelab._io.ballots.cleaning import MAX_CANDIDATES, Cleaner, Mark, parse_count
 
 Lines = Iterator[tuple[str, str, int]]  # place, text, and where in the file the line ends
@@ -26,7 +30,7 @@ class Header:
     title: str = ""
 
 
-def read_header(text: str, source: str) -> Header:
+def _read_header(text: str, source: str) -> Header:
     lines: Lines = (
         (f"{source}, line {number}", line[0].strip(), line.end())
         for number, line in enumerate(re.finditer(r".*\n?", text), start=1)
@@ -88,25 +92,20 @@ _DIGITS = 9  # as many as a count of voters can have
 _NUMBERS = 1000  # a candidate with a higher number is left for the slower reader
 
 
-class Block(NamedTuple):
-    """One entry a line, except in ``choices``, which runs the lines' candidates together."""
-
-    plain: np.ndarray  # a count, then one or more candidates, each once
-    counts: Ints
-    lengths: Ints
-    choices: Ints
-
-
-def blocks(text: str, start: int) -> Iterator[str]:
-    """Whole lines, each with its line break."""
+def _blocks(text: str, start: int) -> Iterator[str]:
+    """Yield blocks of whole lines, each line with its line break."""
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
         yield text[start:end].removesuffix("\n") + "\n"
         start = end
 
 
-def read_block(text: str, separator: str, index: Mapping[str, int]) -> Block:
-    """``separator`` follows the count, and ``index`` gives the position of each candidate."""
+def _parse_block(text: str, separator: str, index: Mapping[str, int]) -> tuple[np.ndarray, ...]:
+    """Return whether each line is plain, its count and its length; and all the lines' choices.
+
+    A plain line is a count, the ``separator``, and one or more candidates, each once. ``index``
+    gives the position of each candidate.
+    """
     numbers, marks = _fields(text.replace(": ", ":").replace(", ", ","))
     is_last = marks == ord("\n")
     is_count = np.roll(is_last, 1)
@@ -120,11 +119,11 @@ def read_block(text: str, separator: str, index: Mapping[str, int]) -> Block:
     ranked[np.repeat(np.arange(len(starts)), lengths), choices] = True
     plain = ranked[:, :-1].sum(axis=1) == lengths
     plain &= (marks[starts] == ord(separator)) & (numbers[starts] >= 0)
-    return Block(plain, numbers[starts], lengths, choices)
+    return plain, numbers[starts], lengths, choices
 
 
 def _fields(text: str) -> tuple[Ints, Ints]:
-    """Each character that is no digit, and before it the number that it ends, or -1."""
+    """Return the number, or -1, before each character that is not a digit; and those characters."""
     characters = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
     digits = characters - np.uint8(ord("0"))  # anything below "0" wraps round to above 9
     ends = np.flatnonzero(digits > 9)
@@ -138,13 +137,14 @@ def _fields(text: str) -> tuple[Ints, Ints]:
     return numbers, characters[ends]
 
 
-def read_preflib(text: str, source: str, skipped: str) -> Cleaner:
-    header = read_header(text, source)
-    cleaner = Cleaner(list(header.names.values()), source, skipped)
+def read_preflib(text: str, source: str, skipped: str, notes: Notes) -> Cleaner:
+    """Return the papers of a PrefLib file. Refuse one that is cut short."""
+    header = _read_header(text, source)
+    cleaner = Cleaner(list(header.names.values()), source, skipped, notes)
     cleaner.title = header.title
     index = {number: position for position, number in enumerate(header.names)}
     voters, orders, partial, line = 0, 0, 0, text.count("\n", 0, header.end) + 1
-    for block in blocks(text, header.end):
+    for block in _blocks(text, header.end):
         counts, listed = _add_block(cleaner, block, line, header.separator, index)
         line += len(counts)
         voters, orders = voters + int(counts.sum()), orders + int((listed >= 0).sum())
@@ -158,7 +158,7 @@ def read_preflib(text: str, source: str, skipped: str) -> Cleaner:
             f"{found:,}. The file may be cut short; if it is whole, correct the header."
         )
     if partial:
-        cleaner.notes = _doubts_of_the_end(text, source, header, partial)
+        _check_last_line(text, source, header, partial, notes)
     return cleaner
 
 
@@ -166,7 +166,7 @@ def _add_block(
     cleaner: Cleaner, text: str, first_line: int, separator: str, index: dict[str, int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each line's count, and how many candidates it lists: -1 if it is no order."""
-    plain, counts, lengths, choices = read_block(text, separator, index)
+    plain, counts, lengths, choices = _parse_block(text, separator, index)
     starts, listed = np.append(0, lengths.cumsum()), lengths.copy()
     lines, done = [] if plain.all() else text.split("\n"), 0
     for k in [*np.flatnonzero(~plain).tolist(), len(plain)]:
@@ -189,22 +189,19 @@ def _listed(order: str) -> set[str]:
     return set(re.findall(r"[^{},\s]+", order))
 
 
-def _doubts_of_the_end(text: str, source: str, header: Header, partial: int) -> list[str]:
-    """A cut inside the last line leaves the sum of the counts as it was."""
+def _check_last_line(text: str, source: str, header: Header, partial: int, notes: Notes) -> None:
+    """Look for a cut inside the last line, which leaves the sum of the counts as it was."""
     last = text[-10_000:].rstrip().rpartition("\n")[2]
     short = len(_listed(last.partition(header.separator)[2])) < len(header.names)
     complete = (header.kind or source[-3:].lower()) in ("soc", "toc")
     unended = short and not text.endswith("\n") and not last.startswith("#")
     if (complete and short and partial == 1) or (unended and last[-1] in ":,"):
-        raise InputError(
-            f"{source}: the last line, {last[:60]!r}, is unfinished, so the file seems cut short. "
-            "Fetch it again, or complete the line."
-        )
+        raise InputError(f"{source} seems cut short at {last[:60]!r}. Fetch it, or end the line.")
     if complete:
-        return [f"{partial:,} orders leave out candidates, which this type of file does not allow."]
-    if unended and header.n_orders:  # a program wrote the header, and would have ended the line
-        return [f"The last line, {last[:60]!r}, has no line break. Is the file cut short?"]
-    return []
+        note = f"{partial:,} orders leave out candidates, which this type of file does not allow."
+        notes.add(f"{source}: {note}", DataWarning)
+    elif unended and header.n_orders:  # a program wrote the header, and would have ended the line
+        notes.add(f"{source}: the last line has no line break. Is the file cut short?", DataWarning)
 
 
 def _marks(order: str, index: dict[str, int], place: str) -> list[Mark]:
@@ -218,7 +215,5 @@ def _marks(order: str, index: dict[str, int], place: str) -> list[Mark]:
             for token in re.findall(r"\{[^{}]*\}|[^,\s]+", order)
         ]
     except KeyError as error:
-        raise InputError(
-            f"{place}: {error} is not the number of a candidate. The header lists "
-            f"{', '.join(index)}."
-        ) from None
+        problem = f"{error} is not the number of a candidate. The header lists {', '.join(index)}."
+        raise InputError(f"{place}: {problem}") from None

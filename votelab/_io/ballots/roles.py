@@ -1,297 +1,261 @@
-"""The columns beside the ballot: counts of voters, survey weights and covariates."""
+"""Find and read the columns beside the ballot: counts of voters, survey weights and covariates."""
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError
+from votelab._core.errors import DataWarning, InputError
 from votelab._io.ballots.cleaning import MAX_VOTERS
-from votelab._io.ballots.columns import filling_gaps
-from votelab._io.ballots.sample import Papers, Sample, empty_rows_as_zero
+from votelab._io.ballots.marks import Papers
+from votelab._io.ballots.sample import Sample
 from votelab._io.ballots.wording import is_undervote, only_rank, rank_in_cell, rank_in_heading
 from votelab._io.cells import cell_text, without_footnotes
-from votelab._io.columns import read_variable, side_by_side
 from votelab._io.numbers import Cells, read_cells, read_numbers
-from votelab._io.sheet import KEEP_TOTALS, Sheet
-from votelab._io.totals import POSSIBLE, find_totals
+from votelab._io.sheet import KEEP_TOTALS, TOTAL, Sheet
+from votelab._io.totals import find_totals
 
 _COUNT = re.compile(r"counts?|total|n|votes|voters|ballots|freq(uency)?", re.I)
-_NO_ITEM = re.compile(r"counts?|n|votes|voters|ballots", re.I)
+_SURE_COUNT = re.compile(r"counts?|freq(uency)?", re.I)  # "N" or "Ballots" may number the rows
+_NEVER_RANKED = re.compile(r"counts?|n|votes|voters|ballots", re.I)
 _WEIGHT = re.compile(r"weights?", re.I)
 _LIKE_A_WEIGHT = re.compile(
     r"(.*[\W_]|[afipd]|s(urv(e?y)?|amp(le|ling)?)|svy|final|post|design|person|case|pspw)?"
     r"(weight(s|ing)?|wg?h?ts?|wg)([\W_\d].*|var|final)?",
     re.I,
 )
-
-
-def _is_called(pattern: re.Pattern[str], heading: str) -> bool:
-    """With a footnote, "Votes [a]" still is. "Votes [Ada]" is a question and a candidate."""
-    option = re.search(r"\[\D{2,}\]", heading)
-    return bool(pattern.fullmatch(heading if option else without_footnotes(heading)))
-
-
-def names_a_role(heading: str) -> bool:
-    return _is_called(_COUNT, heading) or bool(_LIKE_A_WEIGHT.fullmatch(heading))
+# "Rank these [Weight]" is a candidate, and "Weight loss" may be one.
+_LIKE_AN_OPTION = re.compile(r"[\[?:]| - |^weight [a-z]{4}|choice|rank", re.I)
+# Qualtrics exports its author's trial runs among the answers, and marks them in two columns.
+_PREVIEW_HEADING = re.compile("Status|Response Type|Distribution ?Channel")
+_PREVIEW_MARKS = ["Survey Preview", "Survey Test", "preview", "test"]
+_LONGEST_TALLY = 24  # counts of 1, 2, 3... are plausible up to the 24 orders of four candidates
 
 
 @dataclass
 class Roles:
-    """Positions of columns."""
+    """The headings of the counts and weights, and the positions of all columns with a role."""
 
-    counts: int | None
-    weights: int | None
-    covariates: list[int]
-    unread: list[int] = field(default_factory=list)  # by their names, these are no candidates
-    doubts: list[str] = field(default_factory=list)
-
-    @property
-    def taken(self) -> list[int]:
-        single = [i for i in (self.counts, self.weights) if i is not None]
-        return [*single, *self.covariates, *self.unread]
+    counts: str | None
+    weights: str | None
+    taken: list[int]
 
 
 def find_roles(
-    sample: Sample, ballot: Collection[int], counts: Any, weights: Any, covariates: Sequence[Any]
+    sample: Sample, ballot: list[int], counts: Any, weights: Any, covariates: Sequence[Any]
 ) -> Roles:
-    """``ballot`` holds the columns that the user chose. The rest are as given to ``read``."""
-    sheet = sample.sheet
-    roles = Roles(
-        None if counts is None or counts is False else sheet.position(counts),
-        None if weights is None or weights is False else sheet.position(weights),
-        [sheet.position(name) for name in covariates],
-    )
-    _refuse_two_roles(sheet, ballot, roles)
-    names = sheet.headings
-    free = [i for i in range(len(names)) if i not in ballot and i not in roles.taken]
+    """Return the roles given to ``read``, and those that the other headings imply."""
+    sheet, names = sample.sheet, sample.names
+    given = [None if name is None or name is False else name for name in (counts, weights)]
+    taken = [sheet.position(name) for name in (*given, *covariates) if name is not None]
+    used = [*ballot, *taken]
+    if twice := [names[i] for i in used if used.count(i) > 1]:
+        raise InputError(
+            f"{twice[0]!r} is given twice among columns=, counts=, weights= and covariates=. A "
+            "column has one role, so leave it out of one."
+        )
+    roles = Roles(given[0], given[1], taken)
+    free = [i for i in range(len(names)) if i not in used]
     for i in [] if ballot else _ranked_like_candidates(sample, free):
         free.remove(i)
-        roles.doubts.append(
-            f"Column {names[i]!r} was read as a candidate, since it fills the gaps in the others' "
-            "ranks. If it is none, pass it as counts= or weights=."
-        )
+        note = f"Column {names[i]!r} was read as a candidate, since it fills gaps in the ranks."
+        sheet.notes.add(f"{note} If it is not one, pass it as counts= or weights=.", DataWarning)
+
     # Among candidates A, B, C..., "N" is one more candidate.
-    found = [i for i in free if _is_called(_COUNT, names[i])]
-    found = [i for i in found if not (names[i] == "N" and "M" in sheet.names)]
+    free = [i for i in free if not (names[i] == "N" and "M" in names)]
     if counts is None:
-        roles.counts = _only(sheet, found, "the number of voters. Choose with counts=")
-    elif found:
-        roles.unread += found
-        sheet.notes.add(f"Not read as counts: {[names[i] for i in found]}.")
-    if weights is None:
-        _find_weights(sheet, free, roles, may_be_counts=counts is None and roles.counts is None)
-    for i in (i for i in free if i not in roles.taken and _is_like_a_weight(names[i])):
-        roles.unread.append(i)
-        note = f"Column {names[i]!r} was not read."
-        if weights is None:
-            roles.doubts.append(
-                f"{note} If it holds survey weights, pass weights={names[i]!r}; if a candidate, "
-                "list it in columns=; if neither, pass weights=False."
-            )
+        roles.counts = _only_column(sample, free, _COUNT, "counts=")
+    if weights is None and (name := _only_column(sample, free, _WEIGHT, "weights= or counts=")):
+        if counts is None and roles.counts is None and not _has_fractions(sheet, name):
+            roles.counts = name
         else:
-            sheet.notes.add(f"{note} If it counts voters, pass counts={names[i]!r}.")
+            roles.weights = name
+            sheet.notes.add(
+                f"Column {name!r} was read as survey weights; weights=False reads none."
+            )
+    for i in free:
+        name = names[i]
+        if name in (roles.counts, roles.weights):
+            taken.append(i)
+        elif _is_called(_COUNT, name):
+            taken.append(i)
+            sheet.notes.add(f"Column {name!r} was not read as counts.")
+        elif _LIKE_A_WEIGHT.fullmatch(name) and not _LIKE_AN_OPTION.search(name):
+            taken.append(i)
+            sheet.notes.add(
+                f"Column {name!r} was not read. If it holds survey weights, pass weights={name!r}; "
+                "if a candidate, list it in columns=; if neither, pass weights=False.",
+                DataWarning if weights is None else None,
+            )
     return roles
 
 
-def _ranked_like_candidates(sample: Sample, free: list[int]) -> list[int]:
-    """Shoppers may rank "Price", "Size" and "Weight"."""
-    names = sample.sheet.headings
-    if any(only_rank(names[i]) or sample.holds_words(i) for i in free if rank_in_heading(names[i])):
-        return []  # the columns are ranks, not candidates
-    others = [i for i in free if not names_a_role(names[i])]
-    suspects = [i for i in free if names_a_role(names[i]) and not _NO_ITEM.fullmatch(names[i])]
-    return filling_gaps(sample, suspects, others) if suspects else []
+def names_a_role(heading: str) -> bool:
+    """Return whether a heading suggests counts or weights."""
+    return _is_called(_COUNT, heading) or bool(_LIKE_A_WEIGHT.fullmatch(heading))
 
 
-def _find_weights(sheet: Sheet, free: list[int], roles: Roles, may_be_counts: bool) -> None:
-    found = [i for i in free if _is_called(_WEIGHT, sheet.headings[i])]
-    if (i := _only(sheet, found, "the weights. Choose with weights= or counts=")) is None:
-        return
-    name = sheet.headings[i]
-    if may_be_counts and not has_fractions(sheet, name):
-        roles.counts = i
-        sheet.notes.add(
-            f"Column {name!r} holds whole numbers, so it was read as counts of voters. If they "
-            f"are survey weights, pass weights={name!r}."
-        )
-    else:
-        roles.weights = i
-        sheet.notes.add(f"Column {name!r} was read as survey weights; weights=False reads none.")
+def _is_called(pattern: re.Pattern[str], heading: str) -> bool:
+    """Match a heading without its footnote, as in "Votes [a]". But "Votes [Ada]" is a candidate."""
+    option = re.search(r"\[\D{2,}\]", heading)
+    return bool(pattern.fullmatch(heading if option else without_footnotes(heading)))
 
 
-def _is_like_a_weight(heading: str) -> bool:
-    """The heading "Rank these [Weight]" is a candidate, and "Weight loss" may be one."""
-    worded = re.search(r"[\[?:]| - |^weight [a-z]{4}|choice|rank", heading, re.I)
-    return bool(_LIKE_A_WEIGHT.fullmatch(heading)) and not worded
-
-
-def _only(sheet: Sheet, found: list[int], what: str) -> int | None:
+def _only_column(sample: Sample, free: list[int], role: re.Pattern[str], remedy: str) -> str | None:
+    """Return the one free heading that matches ``role``, if there is one. Refuse several."""
+    found = [name for name in sample.headings(free) if _is_called(role, name)]
     if len(found) > 1:
-        names = [sheet.headings[i] for i in found]
-        raise InputError(f"{sheet.source}: any of {names} could hold {what}.")
+        raise InputError(
+            f"{sample.sheet.source}: {found} could share a role. Choose with {remedy}."
+        )
     return found[0] if found else None
 
 
-def _refuse_two_roles(sheet: Sheet, ballot: Collection[int], roles: Roles) -> None:
-    given = {
-        "columns": ballot,
-        "counts": [roles.counts],
-        "weights": [roles.weights],
-        "covariates": roles.covariates,
-    }
-    seen: dict[int, str] = {}
-    for argument, positions in given.items():
-        for i in (i for i in positions if i is not None):
-            if i in seen:
-                raise InputError(
-                    f"{sheet.headings[i]!r} is given in {seen[i]}= and again in {argument}=. A "
-                    "column has one role, so leave it out of one."
-                )
-            seen[i] = argument
+def _ranked_like_candidates(sample: Sample, free: list[int]) -> list[int]:
+    """Return the fewest columns, such as "Weight" beside "Price", that fill gaps in the ranks."""
+    names = sample.names
+    if any(only_rank(names[i]) or sample.holds_words(i) for i in free if rank_in_heading(names[i])):
+        return []  # the columns are ranks, not candidates
+    ranked = [i for i in free if not _NEVER_RANKED.fullmatch(names[i])]
+    ranked = [i for i in ranked if sample.holds_ranks(i, len(ranked))]
+    suspects = [i for i in ranked if names_a_role(names[i])]
+    others = [i for i in ranked if i not in suspects]
+    if not suspects or len(others) < 2:
+        return []
+    choices = [list(choice) for size in range(3) for choice in combinations(suspects[:5], size)]
+    best = max(choices, key=lambda choice: sample.regularity(others + choice))
+    return best if sample.regularity(others + best) >= 0.75 else []
 
 
-_PLAIN = re.compile(r"counts?|freq(uency)?", re.I)  # unlike "N" or "Total", these say what they are
+def read_voters(
+    sample: Sample, papers: Papers, roles: Roles, guessed: bool, candidates: Collection[str]
+) -> Floats:
+    """Return each row's number of voters, which is zero for a total or a preview.
 
-
-def read_counts(sheet: Sheet, name: str) -> Floats:
-    counts = empty_rows_as_zero(sheet, read_numbers(sheet, [name], "count")[:, 0])
-    bad = ~((counts >= 0) & (counts <= MAX_VOTERS) & (counts % 1 == 0))
-    cell = cell_text(sheet.column(name).iloc[bad.argmax()])
-    problem = f"{cell!r} is not a count of voters. Write a whole number from 0 to {MAX_VOTERS}."
-    problem += " Pass survey weights as weights=." * bool((counts % 1 > 0).any())
-    sheet.validate(~bad, name, problem)
+    If the column of counts was ``guessed`` from its heading, it may lose that role.
+    """
+    sheet, counts = sample.sheet, np.ones(len(sample.sheet))
+    if sheet.options.totals:
+        _check_last_row(papers, candidates)
+    if roles.counts is not None:
+        values = _read_counts(sheet, roles.counts)
+        if guessed and not _confirm_counts(sample, papers, roles.counts, values):
+            roles.counts = None
+        else:
+            counts = values
+            counts[_total_rows(papers, counts, candidates)] = 0
+    for i in (i for i, name in enumerate(sample.names) if _PREVIEW_HEADING.fullmatch(name)):
+        previews = sheet.at(i).isin(_PREVIEW_MARKS).to_numpy()
+        if previews.any() and not previews.all():
+            counts[previews] = 0
+            note = f"Rows left out as previews or tests of the survey: {previews.sum():,}."
+            sheet.notes.add(f"{note} To count them, drop the columns that say so.", DataWarning)
     return counts
 
 
-def doubt_counts(papers: Papers, name: str, counts: Floats, form: bool) -> tuple[bool, list[str]]:
-    """Whether to use the column, and any doubt. Over a few rows, a pattern may be luck."""
-    rows, plain = int((counts > 0).sum()), bool(_PLAIN.fullmatch(name))
-    if rows < (5 if plain else 3) or counts.max() <= 1:
-        return True, []
-    repeated = len(papers.rows) < len(counts)  # a table of counts lists each ballot once, as a rule
-    if pattern := _pattern(papers, counts):
-        sure = rows >= 10 if plain else rows >= 5 or repeated
-    elif repeated and not plain and rows >= 5 and _like_identifiers(counts):
-        pattern, sure = "looks like some of the rows' numbers", False
-    elif form and not plain:
-        pattern, sure = "stands among people's own answers", False
-    else:
-        return True, []
-    if sure:
-        return False, [
-            f"Column {name!r} {pattern}, so it was left out. If it counts voters, pass "
-            f"counts={name!r}."
-        ]
-    return True, [
-        f"Column {name!r} was read as counts of voters, but it {pattern}. If it is no count, "
-        "pass counts=False."
-    ]
+def _read_counts(sheet: Sheet, name: str) -> Floats:
+    counts = _zero_in_empty_rows(sheet, read_numbers(sheet, [name], "count")[:, 0])
+    valid = (counts >= 0) & (counts <= MAX_VOTERS) & (counts % 1 == 0)
+    problem = (
+        f"{cell_text(sheet.column(name).iloc[valid.argmin()])!r} is not a count of voters. Write a "
+        f"whole number from 0 to {MAX_VOTERS}, or pass survey weights as weights=."
+    )
+    sheet.validate(valid, name, problem)
+    return counts
 
 
-def doubt_weights(papers: Papers, name: str, counts: Floats) -> list[str]:
-    """A tally lists each ballot once, and has some rare ones. And 1,125 could be a fraction."""
-    rare = counts[counts > 0].min(initial=100) < 100
-    tally = len(papers.rows) == len(counts) and rare and counts.max() < 1000
-    if name.casefold() not in ("weight", "weights") or tally or counts.max() <= 1:
-        return []
-    return [
-        f"Column {name!r} was read as counts of {counts.sum():,.0f} voters. If it holds survey "
-        f"weights, pass weights={name!r}; if counts, pass counts={name!r}."
-    ]
+def _confirm_counts(sample: Sample, papers: Papers, name: str, counts: Floats) -> bool:
+    """Return whether a column that is headed like counts holds them, and warn if that is unsure.
 
-
-def _like_identifiers(counts: Floats) -> bool:
-    """They are nearly all the numbers up to the largest, or they climb, or most climb by one."""
-    steps = np.diff(counts)
-    crowded = len(np.unique(counts)) == len(counts) > counts.max() / 2
-    return bool(crowded or (steps > 0).all() or (steps == 1).mean() > 0.6)
-
-
-def _pattern(papers: Papers, counts: Floats) -> str:
-    filled = counts[counts > 0]
+    A tally lists each ballot once, and any pattern in its counts may be a coincidence.
+    """
+    filled, named = counts[counts > 0], bool(_SURE_COUNT.fullmatch(name))
+    tally = len(papers.rows) == len(counts)
+    if _WEIGHT.fullmatch(name):
+        # Weights that are scaled to a population are large, and 1,125 could be a fraction.
+        small = filled.min(initial=0) < 100 and counts.max() < 1000
+        sample.notes.add(
+            f"Column {name!r} was read as counts of {counts.sum():,.0f} voters. If it holds survey "
+            f"weights, pass weights={name!r}; if counts, pass counts={name!r}.",
+            None if (tally and small) or counts.max() <= 1 else DataWarning,
+        )
+    if len(filled) < (5 if named else 3) or counts.max() <= 1:
+        return True
+    enough = len(filled) >= (10 if named else 5) or not (named or tally)
     if (np.diff(np.sort(filled) if len(filled) >= 5 else filled) == 1).all():
-        return "numbers the rows"
-    tests = {
-        "adds up each row's ranks": lambda row: sum(rank_in_cell(cell) or 0 for cell in row),
-        "counts each row's marks": lambda row: sum(x != "0" and not is_undervote(x) for x in row),
-    }
-    for pattern, test in tests.items():
-        pairs = zip(papers.of_row, counts, strict=True)
-        if all(test(papers.rows[paper]) == count for paper, count in pairs):
-            return pattern
-    return ""
+        if tally and sample.sheet.position(name) > max(papers.columns):
+            return True  # row numbers would stand before the ballot
+        reason, sure = "numbers the rows", enough and (not tally or len(filled) > _LONGEST_TALLY)
+    elif _sums_the_marks(papers, counts):
+        if tally and np.ptp(filled) == 0 and not TOTAL.fullmatch(name):
+            return True  # complete ballots that are equally common
+        reason, sure = "counts or adds up each row's marks", enough
+    elif not named and (sample.is_a_form or (not tally and _mostly_rises(filled))):
+        reason, sure = "may be each voter's own answer or number", False
+    else:
+        return True
+    if sure:
+        note = f"was left out, since it {reason}. If it counts voters, pass counts={name!r}."
+    else:
+        note = f"was read as counts of voters, but it {reason}. If so, pass counts=False."
+    sample.notes.add(f"Column {name!r} {note}", DataWarning)
+    return not sure
 
 
-def total_rows(papers: Papers, counts: Floats, candidates: Sequence[str]) -> list[int]:
-    """Rows whose count is a sum, and whose marks make no ballot like the others."""
+def _mostly_rises(counts: Floats) -> bool:
+    return len(counts) >= 5 and bool((np.diff(counts) > 0).mean() > 0.75)
+
+
+def _sums_the_marks(papers: Papers, counts: Floats) -> bool:
+    """Return whether every count is the sum of its row's ranks, or the number of its marks."""
+    rows = list(zip(map(papers.rows.__getitem__, papers.of_row[:1000]), counts, strict=False))
+    adds = all(sum(rank_in_cell(cell) or 0 for cell in row) == n for row, n in rows)
+    return adds or all(sum(x != "0" and not is_undervote(x) for x in row) == n for row, n in rows)
+
+
+def _check_last_row(papers: Papers, candidates: Collection[str]) -> None:
+    """Refuse a last row that calls itself a total, unless others rank a candidate of that name."""
+    sheet = papers.sheet
+    for row in reversed(range(len(sheet))[-100:]):
+        if first := next(filter(None, map(cell_text, sheet.frame.iloc[row])), ""):
+            if TOTAL.fullmatch(first) and first not in candidates and len(papers.naming(first)) < 2:
+                problem = "remove this row of totals, or list that name in candidates=."
+                raise InputError(f"{sheet.where(row)}: {problem}")
+            return
+
+
+def _total_rows(papers: Papers, counts: Floats, candidates: Collection[str]) -> list[int]:
+    """Return the totals that have no marks. Refuse those whose marks no ballot has."""
     sheet, groups = papers.sheet, [np.zeros(len(counts), dtype=int)]
-    scores = find_totals(counts[:, None], groups, sheet.words_in, "parties")
-    # Odd marks are evidence too, so a weaker match will do than among parties.
-    sure = [row for row, score in scores.items() if score < POSSIBLE]
-    possible = [row for row, score in scores.items() if POSSIBLE <= score < 5 * POSSIBLE]
-    if not sure and not possible:
+    sure, possible = find_totals(counts[:, None], groups, sheet.is_called_total, majorities=True)
+    sums = sorted(sure + possible)
+    if not sums or not sheet.options.totals:
         return []
-    ordinary = np.delete(papers.of_row, sure + possible)
-    known = {
-        "",
-        *candidates,
-        *(cell for paper in np.unique(ordinary) for cell in papers.rows[paper]),
-    }
-    blank, strange = [], []
-    for row in sorted(sure + possible):
-        cells = papers.rows[papers.of_row[row]]
-        words = [cell for cell in cells if cell not in known and not _is_rank(cell, len(cells))]
-        if words:
-            strange.append(row)
-        elif not any(cells) and row in sure:
-            blank.append(row)
-    if strange:
+    known = {"", *candidates}.union(*(papers.rows[k] for k in np.delete(papers.of_row, sums)))
+    marks = {row: papers.rows[papers.of_row[row]] for row in sums}
+    known |= {str(rank) for rank in range(len(papers.names) + 1)}
+    if strange := [row for row in sums if not known.issuperset(marks[row])]:
         message = (
             f"{sheet.source}, {sheet.describe(strange)}: the count is the sum of other rows', and "
             f"no other ballot has its marks. Remove each row of totals. If none is, {KEEP_TOTALS}"
         )
         if set(strange) & set(sure):
             raise InputError(message)
-        sheet.notes.warn(message)
-    if blank:
+        sheet.notes.add(message, DataWarning)
+    if blank := [row for row in sure if not any(marks[row])]:
         sheet.notes.warn(f"Left out as totals, not as blank ballots: {sheet.describe(blank)}.")
     return blank
 
 
-def _is_rank(cell: str, most: int) -> bool:
-    return (rank := rank_in_cell(cell)) is not None and rank <= most
-
-
-def _read(sheet: Sheet, cells: Cells, surely_weights: bool) -> Floats:
-    # Between commas, a comma had to be quoted, and is likelier to separate thousands.
-    quoted = sheet.delimiter == "," and any("," in cell for cell in cells.texts)
-    # But no survey has weights of 1 and of a thousand, with none between.
-    small = {len(cell) for cell in map(str, cells.cells) if cell.isdecimal()} == {1}
-    thousands = quoted and not (surely_weights and small)
-    return read_cells(sheet, [cells], "any" if thousands else "weight")[:, 0]
-
-
-def has_fractions(sheet: Sheet, name: str) -> bool:
-    """Nobody writes a count of one voter as 1.000, so that is a fraction too."""
-    cells = Cells(sheet, sheet.column(name))
-    values = _read(sheet, cells, surely_weights=False)
-    padded = cells.rows([x for x in cells.texts if re.fullmatch(r"\d+[.,]0{3,}", x)])
-    return bool((values % 1 > 0).any() or (padded.any() and (values[padded] < 1000).any()))
-
-
 def read_weights(sheet: Sheet, name: str, counts: Floats) -> Floats:
-    """A row whose count is zero, such as a total, needs no weight."""
+    """Return the survey weights. A row whose count is zero, such as a total, needs none."""
     column = sheet.column(name)
-    if column.dtype.kind in "bmM":
-        sheet.validate(
-            [False], name, f"{cell_text(column.iloc[0])!r} is not a weight. Give numbers."
-        )
-    weights = empty_rows_as_zero(sheet, _read(sheet, Cells(sheet, column), surely_weights=True))
+    sheet.validate([column.dtype.kind not in "bmM"], name, "this is not a weight. Give numbers.")
+    weights = _zero_in_empty_rows(sheet, _parse_weights(Cells(sheet, column), sure=True))
     missing = "the weight is missing. Fill it in, or write 0 to leave the row out."
     sheet.validate(~(np.isnan(weights) & (counts > 0)), name, missing)
     sheet.validate(~(weights < 0), name, "the weight is negative. Write 0 to leave the row out.")
@@ -300,7 +264,27 @@ def read_weights(sheet: Sheet, name: str, counts: Floats) -> Floats:
     return np.nan_to_num(weights)
 
 
-def read_covariates(sheet: Sheet, names: Sequence[Any]) -> pd.DataFrame:
-    """Gaps stay, since they matter only if a formula uses the column."""
-    columns = [read_variable(sheet, name).rename(name) for name in names]
-    return side_by_side(columns, sheet.frame.index)
+def _parse_weights(cells: Cells, sure: bool) -> Floats:
+    """Return a column's numbers. Unless it is ``sure`` to hold weights, it may hold counts."""
+    # Between commas, a comma had to be quoted, and is likelier to separate thousands.
+    quoted = cells.sheet.delimiter == "," and any("," in cell for cell in cells.texts)
+    # But no survey has weights of 1 and of a thousand, with none between.
+    small = {len(cell) for cell in map(str, cells.cells) if cell.isdecimal()} == {1}
+    thousands = quoted and not (sure and small)
+    return read_cells(cells.sheet, [cells], "any" if thousands else "weight")[:, 0]
+
+
+def _has_fractions(sheet: Sheet, name: str) -> bool:
+    """Return whether a column has fractions, or cells such as 1.000, which no count would be."""
+    cells = Cells(sheet, sheet.column(name))
+    values = _parse_weights(cells, sure=False)
+    padded = cells.rows([x for x in cells.texts if re.fullmatch(r"\d+[.,]0{3,}", x)])
+    return bool((values % 1 > 0).any() or (padded.any() and (values[padded] < 1000).any()))
+
+
+def _zero_in_empty_rows(sheet: Sheet, values: Floats) -> Floats:
+    """Set the count or weight of a wholly empty row to zero, so that it is not missing."""
+    if (gaps := np.isnan(values)).any():
+        rows = sheet.frame[gaps]
+        values[gaps] = np.where((rows.isna() | (rows == "")).all(axis=1), 0, np.nan)
+    return values

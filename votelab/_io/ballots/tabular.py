@@ -1,5 +1,7 @@
-"""Ballots from a table: find its header and each column's role, then read the rows."""
+"""Read ballots from a table: join its header rows, find each column's role, and read the rows."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,32 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, as_list, check_choice
+from votelab._core.errors import DataWarning, InputError, as_list, check_choice
 from votelab._io.ballots.cleaning import Cleaner, Survey
-from votelab._io.ballots.columns import (
-    Columns,
-    candidates_of,
-    chosen_columns,
-    find_columns,
-    note_left_out,
-    refuse_grid_of_marks,
+from votelab._io.ballots.columns import chosen_columns, find_columns, note_left_out
+from votelab._io.ballots.marks import Papers, read_by_candidate, read_by_rank
+from votelab._io.ballots.roles import find_roles, names_a_role, read_voters, read_weights
+from votelab._io.ballots.sample import Sample
+from votelab._io.ballots.wording import (
+    is_question,
+    is_value,
+    names_nobody,
+    plain_number,
+    rank_in_cell,
+    rank_in_heading,
+    split_question,
 )
-from votelab._io.ballots.header_rows import settle_header
-from votelab._io.ballots.marks import read_by_candidate, read_by_rank
-from votelab._io.ballots.roles import (
-    Roles,
-    doubt_counts,
-    doubt_weights,
-    find_roles,
-    read_counts,
-    read_covariates,
-    read_weights,
-    total_rows,
-)
-from votelab._io.ballots.sample import Papers, Reading, Sample, refuse_last_total
-from votelab._io.ballots.wording import code
+from votelab._io.cells import cell_text
+from votelab._io.columns import read_variable, side_by_side
+from votelab._io.header import further_header_rows, is_ballot
 from votelab._io.sheet import Sheet
+
+_TOP_ROWS = 60
 
 
 @dataclass
@@ -54,85 +51,116 @@ class Options:
             if name is True or not pd.api.types.is_scalar(name):
                 raise InputError(f"{argument} must be the name of a column of the table, or False.")
         self.columns, self.covariates = as_list(self.columns), as_list(self.covariates)
-        self.unranked = {str(code) for code in as_list(self.unranked)}
+        self.unranked = {plain_number(str(code)) for code in as_list(self.unranked)}
         if self.candidates is not None:
             self.candidates = [str(name) for name in self.candidates]
 
 
 def read_tabular(sheet: Sheet, options: Options, skipped: str) -> Cleaner:
-    doubts = settle_header(sheet)
-    refuse_grid_of_marks(sheet)
+    """Return the papers of a table, with its counts, weights and covariates."""
+    _complete_header(sheet)
     sample = Sample(sheet, options.unranked)
     chosen = [sheet.position(name) for name in options.columns]
     roles = find_roles(sample, chosen, options.counts, options.weights, options.covariates)
     if chosen:
-        columns = chosen_columns(sample, options.layout, chosen)
+        layout, columns, separator = chosen_columns(sample, options.layout, chosen)
     else:
-        columns = find_columns(sample, options.layout, roles.taken, options.candidates is not None)
-        doubts += note_left_out(sample, [*columns.marks, *roles.taken])
-    if not columns.marks:
+        listed = options.candidates is not None
+        layout, columns, separator = find_columns(sample, options.layout, roles.taken, listed)
+        note_left_out(sample, [*columns, *roles.taken])
+    if not columns:
         raise InputError(f"{sheet.source} has no columns of ranks or candidates. Pass columns=.")
-    refuse_last_total(sheet, options.candidates or ())
-    papers = Papers(sheet, columns.marks, columns.separator)
-    counts = _counts(sample, papers, roles, options)
+
+    papers = Papers(sheet, columns, separator)
+    counts = read_voters(sample, papers, roles, options.counts is None, options.candidates or ())
     weights = covariates = None
     if roles.weights is not None:
-        weights = read_weights(sheet, sheet.headings[roles.weights], counts)
+        weights = read_weights(sheet, roles.weights, counts)
         counts[weights == 0] = 0
-    if options.covariates:
-        covariates = read_covariates(sheet, options.covariates)
-    reading = _read_papers(papers, columns, options)
-    cleaner = Cleaner(reading.candidates, sheet.source, skipped)
-    for paper, count in enumerate(np.bincount(papers.of_row, counts).astype(np.int64).tolist()):
-        cleaner.add(reading.marks_of(paper), count)
-    # A row of no voters has no paper, though others may have cast the same one.
+    if options.covariates:  # gaps stay, since they matter only if a formula uses the column
+        variables = [read_variable(sheet, name).rename(name) for name in options.covariates]
+        covariates = side_by_side(variables, sheet.frame.index)
+
+    papers.voters = np.bincount(papers.of_row, counts).astype(np.int64)
+    if layout == "ranks":
+        _check_end_rows(sample, columns)
+        candidates, marks = read_by_rank(papers, options.candidates, options.unranked)
+    elif options.candidates is None:
+        candidates, marks = read_by_candidate(papers, options.unranked)
+    else:
+        raise InputError(
+            f"{sheet.source} has one column a candidate. Choose and order them with columns=, "
+            "not candidates=."
+        )
+    cleaner = Cleaner(candidates, sheet.source, skipped, sheet.notes)
+    for paper, count in zip(marks, papers.voters.tolist(), strict=True):
+        cleaner.add(paper, count)
+    # A row of no voters gets a blank paper, since others may have cast the one that it shows.
     cleaner.add([], 0)
     cleaner.paper_of_row = np.where(counts > 0, papers.of_row, len(papers.rows))
     if weights is not None or covariates is not None:
         cleaner.survey = Survey(counts.astype(np.int64), weights, covariates)
-    cleaner.account = _account(papers, columns, roles, int((counts > 0).sum()))
-    cleaner.notes = [*doubts, *columns.doubts, *roles.doubts, *reading.doubts]
+    used = {"ranking" if separator else layout: papers.names, "counts": roles.counts}
+    used |= {"weights": roles.weights, "covariates": options.covariates}
+    cleaner.provenance = sheet.provenance(used, int((counts > 0).sum()))
     return cleaner
 
 
-def _counts(sample: Sample, papers: Papers, roles: Roles, options: Options) -> Floats:
-    """Each row's voters. A column that proves to be no count loses its role."""
-    sheet = sample.sheet
-    if roles.counts is not None:
-        name = sheet.headings[roles.counts]
-        counts, keep = read_counts(sheet, name), True
-        if options.counts is None:
-            keep, doubts = doubt_counts(
-                papers, name, counts, sample.is_a_form or bool(options.covariates)
-            )
-            roles.doubts += doubts or doubt_weights(papers, name, counts)
-        if keep:
-            if sheet.options.totals:
-                counts[total_rows(papers, counts, options.candidates or ())] = 0
-            return counts
-        roles.counts = None
-    return np.ones(len(sheet))
-
-
-def _read_papers(papers: Papers, columns: Columns, options: Options) -> Reading:
-    unranked = {*options.unranked, *map(code, options.unranked)}
-    unranked |= {cell for cell in papers.cells if "." in cell and code(cell) in unranked}
-    if columns.layout == "ranks":
-        return read_by_rank(papers, options.candidates, unranked)
-    if options.candidates is not None:
-        raise InputError(
-            f"{papers.source} has one column a candidate. Choose and order them with columns=, "
-            "not candidates=."
+def _complete_header(sheet: Sheet) -> None:
+    """Move further rows of headings into the header, or warn if it looks like a ballot."""
+    rows = [list(map(cell_text, row)) for row in sheet.frame.iloc[:_TOP_ROWS].to_numpy(object)]
+    marks = [["" if names_nobody(cell) else cell for cell in row] for row in rows]
+    if sheet.frame.columns.nlevels > 1:
+        levels = [list(map(cell_text, level)) for level in zip(*sheet.frame.columns, strict=True)]
+        _join_headings(sheet, levels[0], levels[-1], marks)
+    extra, certain = further_header_rows(marks, is_value, is_question)
+    if extra:
+        note = f"The header goes on to row {sheet.labels_of([extra - 1])[0]}."
+        if certain:
+            sheet.notes.add(note)
+        else:
+            sheet.notes.add(f"{note} If that is a ballot, correct its cells.", DataWarning)
+        sheet.frame = sheet.frame.iloc[extra:]
+        if not certain or extra > 1:  # a certain row is Qualtrics's last, which holds only codes
+            _join_headings(sheet, sheet.names, rows[0], marks[extra:])
+        return
+    numbers = [int(name) for name in sheet.names if name.isdecimal() and len(name) < 5]
+    all_numbers = len(numbers) == len(list(filter(None, sheet.names)))
+    like_the_rest = sheet.as_text and all(is_value(cell) for row in marks for cell in row if cell)
+    numbers_are_data = all_numbers and (numbers != sorted(numbers) or like_the_rest)
+    if numbers_are_data or is_ballot(sheet.names, rows, share=0):
+        sheet.notes.add(
+            f"The column names {sheet.names} look like a ballot, which was not counted. Read the "
+            "file with votelab.read_table(header=False) if so, or with header=0 if not.",
+            DataWarning,
         )
-    return read_by_candidate(papers, candidates_of(papers.names), unranked)
 
 
-def _account(papers: Papers, columns: Columns, roles: Roles, used: int) -> list[str]:
-    names = papers.sheet.headings
-    found = {
-        "ranking" if columns.separator else columns.layout: papers.names,
-        "counts": None if roles.counts is None else names[roles.counts],
-        "weights": None if roles.weights is None else names[roles.weights],
-        "covariates": [names[i] for i in roles.covariates],
-    }
-    return list(papers.sheet.provenance({k: name for k, name in found.items() if name}, used))
+def _join_headings(sheet: Sheet, upper: list[str], lower: list[str], rows: list[list[str]]) -> None:
+    """Name each column by its lower heading, as a rule. Either heading can still select it."""
+    upper, lower = ([re.sub(r"^Unnamed: \d+.*", "", x) for x in row] for row in (upper, lower))
+    spanning = pd.Series([name or None for name in upper], dtype=object).ffill().tolist()
+    names = []
+    for j, (above, below) in enumerate(zip(upper, lower, strict=True)):
+        # "Rank_1" above "Rank them - Ada" is only a code, if the cells are ranks.
+        option = split_question(below) and all(rank_in_cell(row[j]) for row in rows if row[j])
+        a_rank = rank_in_heading(above) and not rank_in_heading(below) and not option
+        if below and spanning[j] and spanning.count(spanning[j]) > 1:
+            names.append(f"{spanning[j]} [{below}]")  # one question above several columns
+        elif a_rank or names_a_role(above) or not below or lower.count(below) > 1:
+            names.append(above)
+        else:
+            names.append(below)
+    sheet.names, sheet.aliases = names, [sheet.names, upper, lower, *sheet.aliases]
+    sheet.frame = sheet.frame.set_axis(names, axis=1)
+
+
+def _check_end_rows(sample: Sample, columns: list[int]) -> None:
+    """Warn of a first or last row, such as "Exported on 2 March", that alone has unique names."""
+    times = Counter(cell for i in columns for cell in sample.cells(i) if cell)
+    unique = {cell for cell in times if times[cell] == 1}
+    for row in (0, -1) if len(unique) < len(times) else ():
+        names = {sample.cells(i)[row] for i in columns} - {""}
+        if names == unique and len(" ".join(names).split()) > 2 and len(columns) > 1:
+            note = f"Only row {sample.sheet.labels_of([row])[0]} names {sorted(names)}."
+            sample.notes.add(f"{note} If it is a note or a header, remove it.", DataWarning)
