@@ -17,7 +17,7 @@ from votelab._io.cells import cell_text, is_word, parse, without_footnotes
 from votelab._io.files import File, Options, TableSource, load
 from votelab._io.formats import DELIMITERS, read_file
 from votelab._io.labels import match_labels
-from votelab._io.totals import POSSIBLE, SURE, TOTAL, WORDS, RowKind, find_totals
+from votelab._io.totals import POSSIBLE, SURE, WORDS, RowKind, find_totals, is_total
 
 NewRows: TypeAlias = TableSource | Mapping[str, Any] | pd.Series | None
 KEEP_TOTALS = "votelab.read_table(totals=False) keeps every row."
@@ -238,7 +238,7 @@ class Sheet:
         last, above = self.frame.iloc[-1].tolist(), self.frame.iloc[-2].tolist()
         texts = [cell.strip() for cell in [self.frame.index[-1], *last] if isinstance(cell, str)]
         name = next(filter(None, texts), "")
-        if not (TOTAL.fullmatch(name) or name.casefold() == "sum") or name in self.words_in(0):
+        if not is_total(name) or name in self.words_in(0):
             return False
         ours, theirs = np.nan_to_num(
             [[parse(str(cell), ".") or 0 for cell in row] for row in (last, above)]

@@ -35,6 +35,11 @@ RowKind = Literal["districts", "parties", "candidates"]
 Matches = Iterator[tuple[int, float]]
 
 
+def is_total(text: str) -> bool:
+    """Return whether a cell is wholly a word for a total. "Sum" is one only in a last row."""
+    return bool(TOTAL.fullmatch(text)) or text.casefold() == "sum"
+
+
 def find_totals(
     values: Floats, groups: list[Ints], words_in: Callable[[int], set[str]], kind: RowKind
 ) -> dict[int, float]:

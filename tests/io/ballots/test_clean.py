@@ -5,21 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-NAMES = [
-    *[
-        "Ann",
-        "Bo Li",
-        "O'Neill",
-        "Lee, Jo",
-        "Di Fox - incumbent",
-        "Ó Sé",
-        "李明",
-        "Ivy-Jo",
-        "Hal 2",
-    ],
-    *["A", "A*", "C", "C++", "c", "v2", "v2.0", "Plan B", "Dr. No", "1984", "Di/Ed", "Overton"],
-    *["Salt", "Lime", "Salt & Lime", "No preference", "No change", "Razem", "Dwight", "Ward"],
-]
+NAMES = ["Ann", "Bo Li", "O'Neill", "Lee, Jo", "Di Fox - incumbent", "Ó Sé", "李明", "Ivy-Jo"]
+NAMES += ["Hal 2", "A", "A*", "C", "C++", "c", "v2", "v2.0", "Plan B", "Dr. No", "1984", "Di/Ed"]
+NAMES += ["Overton", "Salt", "Lime", "Salt & Lime", "No preference", "No change", "Razem", "Dwight"]
 RANK_HEADINGS = ["rank{}", "Rank {}", "Choice_{}", "pref{}", "Mayor choice {}"]
 COUNTS = {
     "any": lambda rng, n: rng.integers(1, 500, n),

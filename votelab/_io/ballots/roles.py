@@ -16,8 +16,8 @@ from votelab._io.ballots.sample import Sample
 from votelab._io.ballots.wording import is_undervote, only_rank, rank_in_cell, rank_in_heading
 from votelab._io.cells import cell_text, without_footnotes
 from votelab._io.numbers import Cells, read_cells, read_numbers
-from votelab._io.sheet import KEEP_TOTALS, TOTAL, Sheet
-from votelab._io.totals import find_totals
+from votelab._io.sheet import KEEP_TOTALS, Sheet
+from votelab._io.totals import POSSIBLE, find_totals, is_total
 
 _COUNT = re.compile(r"counts?|total|n|votes|voters|ballots|freq(uency)?", re.I)
 _SURE_COUNT = re.compile(r"counts?|freq(uency)?", re.I)  # "N" or "Ballots" may number the rows
@@ -191,7 +191,7 @@ def _confirm_counts(sample: Sample, papers: Papers, name: str, counts: Floats) -
             return True  # row numbers would stand before the ballot
         reason, sure = "numbers the rows", enough and (not tally or len(filled) > _LONGEST_TALLY)
     elif _sums_the_marks(papers, counts):
-        if tally and np.ptp(filled) == 0 and not TOTAL.fullmatch(name):
+        if tally and np.ptp(filled) == 0 and not is_total(name):
             return True  # complete ballots that are equally common
         reason, sure = "counts or adds up each row's marks", enough
     elif not named and (sample.is_a_form or (not tally and _mostly_rises(filled))):
@@ -222,7 +222,7 @@ def _check_last_row(papers: Papers, candidates: Collection[str]) -> None:
     sheet = papers.sheet
     for row in reversed(range(len(sheet))[-100:]):
         if first := next(filter(None, map(cell_text, sheet.frame.iloc[row])), ""):
-            if TOTAL.fullmatch(first) and first not in candidates and len(papers.naming(first)) < 2:
+            if is_total(first) and first not in candidates and len(papers.naming(first)) < 2:
                 problem = "remove this row of totals, or list that name in candidates=."
                 raise InputError(f"{sheet.where(row)}: {problem}")
             return
@@ -231,8 +231,9 @@ def _check_last_row(papers: Papers, candidates: Collection[str]) -> None:
 def _total_rows(papers: Papers, counts: Floats, candidates: Collection[str]) -> list[int]:
     """Return the totals that have no marks. Refuse those whose marks no ballot has."""
     sheet, groups = papers.sheet, [np.zeros(len(counts), dtype=int)]
-    sure, possible = find_totals(counts[:, None], groups, sheet.is_called_total, majorities=True)
-    sums = sorted(sure + possible)
+    scores = find_totals(counts[:, None], groups, sheet.words_in, "parties")
+    # Odd marks are evidence too, so a weaker match will do than among parties.
+    sums = [row for row in scores if scores[row] < 5 * POSSIBLE]
     if not sums or not sheet.options.totals:
         return []
     known = {"", *candidates}.union(*(papers.rows[k] for k in np.delete(papers.of_row, sums)))
@@ -243,10 +244,10 @@ def _total_rows(papers: Papers, counts: Floats, candidates: Collection[str]) -> 
             f"{sheet.source}, {sheet.describe(strange)}: the count is the sum of other rows', and "
             f"no other ballot has its marks. Remove each row of totals. If none is, {KEEP_TOTALS}"
         )
-        if set(strange) & set(sure):
+        if any(scores[row] < POSSIBLE for row in strange):
             raise InputError(message)
         sheet.notes.add(message, DataWarning)
-    if blank := [row for row in sure if not any(marks[row])]:
+    if blank := [row for row in sums if scores[row] < POSSIBLE and not any(marks[row])]:
         sheet.notes.warn(f"Left out as totals, not as blank ballots: {sheet.describe(blank)}.")
     return blank
 
