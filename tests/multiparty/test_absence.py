@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from votelab import InputError, datasets, multiparty
 from votelab._io.sheet import Sheet
-from votelab.multiparty._data import Absences, Districts, Parties
+from votelab.multiparty._data import Districts, Parties
 from votelab.multiparty._likelihood import district_blocks
 from votelab.multiparty._orthants import Integration
 
@@ -24,11 +24,11 @@ def terms(votes, absence, mean, scatter, nu):
     names = list("edcba")[: votes.shape[1]]
     table = pd.DataFrame(votes, columns=names)
     table.attrs["votelab"] = {"options": {"totals": False}}
-    districts = Districts(Sheet.of(table), Parties.of(names))
-    absences = Absences(dict(zip(names, absence, strict=True)), districts)
+    absence = dict(zip(names, absence, strict=True))
+    districts = Districts(Sheet.of(table), Parties(names), absence=absence)
     means, result = np.tile(mean, (len(votes), 1)), np.zeros(len(votes))
     how = Integration(means, scatter, 256, np.random.default_rng(0))
-    for block in district_blocks(districts, absences.censored, absences.below, how):
+    for block in district_blocks(districts, districts.below, how):
         result[block.rows] = block.terms(means[block.rows], scatter, nu).loglik
     return np.exp(result)
 
@@ -194,7 +194,7 @@ def test_britain_2017_as_contested_is_within_two_points_of_the_votes_cast():
 def test_parties_that_never_meet_are_fitted_and_the_summary_says_what_is_assumed():
     table = sisters()
     fit = multiparty.fit(table, SISTERS, absence="ignorable", nu=np.inf)
-    assert "related: 'north' and 'south'" in repr(fit)
+    assert "never used together: 'north' and 'south'" in repr(fit)
     # The assumption costs no likelihood: it factors into the common ratio, and each sister on it.
     logs = np.log(table[SISTERS].where(table[SISTERS] > 0)).sub(np.log(table["green"]), axis=0)
     residuals = [logs["left"] - logs["left"].mean()]

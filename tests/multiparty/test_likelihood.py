@@ -22,7 +22,7 @@ def test_every_censored_term_agrees_with_brute_force(n_parties, nu):
     patterns = np.array(list(product([True, False], repeat=n_parties))[1:-1])
     counted = np.array([(logs[:, ~s].max(1) < logs[:, s].min(1)).mean() for s in patterns])
     means = np.tile(mean, (len(patterns), 1))
-    parties = Parties.of(list("edcba")[:n_parties])
+    parties = Parties(list("edcba")[:n_parties])
     how = Integration(means, scatter, 2048, rng)
     block = Censored(np.arange(len(means)), patterns, ~patterns, parties, how)
     ours = np.exp(block.terms(means, scatter, nu).loglik)

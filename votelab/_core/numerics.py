@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from votelab._core.arrays import Floats
+from votelab._core.errors import InputError
 
 
 def solver(matrix: Floats) -> Floats:
@@ -42,6 +43,15 @@ def dependent_columns(matrix: Floats) -> list[int]:
             direction = left[:, j] / length
             left = left - np.outer(direction, direction @ left)
     return found
+
+
+def check_rank(matrix: Floats, names: list[str], where: str = "", remedy: str = "") -> None:
+    """Raise an InputError that names the first column, if any, that the earlier ones determine."""
+    if found := dependent_columns(matrix):
+        raise InputError(
+            f"{names[found[0]]!r} is constant, or collinear with the columns before it{where}. "
+            f"Remove it, or merge categories.{remedy}"
+        )
 
 
 def steady_basis(matrix: Floats) -> Floats:

@@ -14,7 +14,7 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
 from votelab._core.formulas import factor_variables, factors_of, hint, parse_formula, variables_of
-from votelab._core.numerics import dependent_columns, steady_basis
+from votelab._core.numerics import check_rank, steady_basis
 from votelab._io.columns import is_whole_text, read_labels, read_variable
 from votelab._io.labels import match_labels
 from votelab._io.numbers import Cells, distinct, read_numbers
@@ -179,13 +179,9 @@ class Design:
             self._unchecked = self._unchecked.iloc[:0]
         return matrix
 
-    def check_rank(self, rows: Any = slice(None), among: str = "", remedy: str = "") -> None:
-        if found := dependent_columns(self.matrix[rows]):
-            raise InputError(
-                f"{self.names[found[0]]!r} is constant, or collinear with the columns before it"
-                f"{among}. Remove it from the formula {self.formula!r}, or merge categories."
-                + remedy
-            )
+    def check_rank(self) -> None:
+        """Raise an InputError if a column is a combination of the earlier ones."""
+        check_rank(self.matrix, self.names, f", in the formula {self.formula!r}")
 
     def _check_alone(self, rows: pd.DataFrame, sheet: Sheet) -> None:
         """Check that each of these rows gets the same values when the others are absent."""

@@ -1,8 +1,10 @@
-"""District results, checked and turned into shares and log-ratios."""
+"""District results as shares and log-ratios, what each absence means, and the design matrices.
+
+With J parties, a district's shares V become the J - 1 log-ratios Y_j = log(V_j / V_reference).
+Each has a regression equation of its own. The chapter "Votes live on a simplex" explains them.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -12,107 +14,191 @@ from scipy.special import softmax
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError, as_list, check_choice
-from votelab._core.notes import some
+from votelab._core.notes import Notes, some
 from votelab._core.numerics import rebased
 from votelab._io.design import Design
 from votelab._io.districts import read_votes
 from votelab._io.files import TableSource
-from votelab._io.sheet import NewRows, Sheet
+from votelab._io.sheet import Sheet
+
+Absence: TypeAlias = str | Mapping[str, str]
+Formulas: TypeAlias = str | Mapping[str, str]
 
 MAX_PARTIES = 40
-AMONG_FULL = ", among the districts where every party stood"
+MAX_CELLS = 100_000_000  # in an array of draws or imputations
+ASSUMPTIONS = {
+    "last": "it would have come last, and the district's votes are unused",
+    "weak": "it would have come last, and those who stood keep their ratios",
+    "ignorable": "it says nothing of the party's strength, and those who stood keep their ratios",
+}
 
 
-@dataclass(frozen=True)
 class Parties:
-    """The parties in the user's order, and the one in the denominator of the log-ratios."""
+    """The parties in the user's order, and the maps between their votes and the log-ratios.
 
-    names: list[str]
-    reference: str
+    Attributes
+    ----------
+    equations
+        The parties other than the reference. Each has a log-ratio.
+    contrast
+        Equations by parties. It turns log votes into log-ratios.
+    embedding
+        Parties by equations. It turns log-ratios into log votes, with the reference's at zero.
+    canonical
+        An order for random numbers that depends on neither the reference nor the columns.
+    """
 
-    @classmethod
-    def of(cls, names: Sequence[str], reference: str | None = None) -> "Parties":
+    def __init__(self, names: Sequence[str], reference: str | None = None) -> None:
         if isinstance(names, str) or not 2 <= len(set(names)) == len(names) <= MAX_PARTIES:
-            raise InputError(
-                f"parties must list 2 to {MAX_PARTIES} different names; got {names!r}."
-            )
-        names = list(names)
-        if reference is not None and reference not in names:
+            raise InputError(f"parties must list 2 to {MAX_PARTIES} distinct names; got {names!r}.")
+        self.names = names = list(names)
+        self.reference = names[-1] if reference is None else reference
+        if self.reference not in names:
             raise InputError(f"reference must be one of the parties {names}; got {reference!r}.")
-        return cls(names, names[-1] if reference is None else reference)
+        self.equations = [name for name in names if name != self.reference]
+        self.embedding = np.delete(np.eye(len(names)), names.index(self.reference), axis=1)
+        self.contrast = self.embedding.T - (1 - self.embedding.sum(axis=1))
+        self.canonical = sorted(range(len(names)), key=lambda j: str(names[j]))
 
-    @property
-    def equations(self) -> list[str]:
-        return [name for name in self.names if name != self.reference]
-
-    @cached_property
-    def embedding(self) -> Floats:
-        """Parties by equations: it gives the reference party a log-ratio of zero."""
-        return np.delete(np.eye(len(self.names)), self.names.index(self.reference), axis=1)
-
-    @property
-    def contrast(self) -> Floats:
-        """Equations by parties: it turns log votes into log-ratios."""
-        return self.embedding.T - (1 - self.embedding.sum(axis=1))
-
-    @property
-    def canonical(self) -> list[int]:
-        """An order for random numbers that depends on neither the reference nor the columns."""
-        return sorted(range(len(self.names)), key=lambda j: str(self.names[j]))
+    def where(self, mask: np.ndarray) -> list[str]:
+        """Return the names of the parties that ``mask`` marks."""
+        return [self.names[j] for j in np.flatnonzero(mask)]
 
     def log_ratios(self, shares: Floats) -> Floats:
+        """Return the log-ratios of ``shares``, with NaN where either party has no votes."""
         logs = np.log(np.where(shares > 0, shares, np.nan))
         k = self.names.index(self.reference)
         return np.delete(logs - logs[..., k, None], k, axis=-1)
 
     def shares(self, log_ratios: Floats) -> Floats:
+        """Return the shares that have these log-ratios."""
         return softmax(log_ratios @ self.embedding.T, axis=-1)
 
     def error_factor(self, scatter: Floats) -> Floats:
-        """Parties by equations: it turns standard errors into errors in the parties' log votes."""
+        """Return the matrix that turns standardised errors into errors in the log votes."""
         order = self.canonical
         contrast = self.embedding[order[:-1]] - self.embedding[order[-1]]
         factor = np.zeros((*scatter.shape[:-2], *self.embedding.shape))
         factor[..., order[:-1], :] = np.linalg.cholesky(contrast @ scatter @ contrast.T)
         return factor
 
+    def formulas(self, formula: Formulas) -> list[str]:
+        """Return a formula for each equation, from one for all or a dict by party."""
+        if not isinstance(formula, Mapping):
+            return [formula] * len(self.equations)
+        if set(formula) != set(self.equations):
+            raise InputError(
+                f"formula must have one entry for each of {self.equations}, and none for the "
+                f"reference party {self.reference!r}; got {list(formula)}."
+            )
+        return [formula[name] for name in self.equations]
+
+    def assumptions(self, absence: Absence) -> list[str]:
+        """Return each party's key of ``ASSUMPTIONS``, from one for all or a dict by party."""
+        if not isinstance(absence, Mapping):
+            check_choice("absence, unless it is a dict by party,", absence, ASSUMPTIONS)
+            return [absence] * len(self.names)
+        for name, assumption in absence.items():
+            if name not in self.names:
+                raise InputError(
+                    f"absence names {name!r}, which is not among the parties {self.names}."
+                )
+            check_choice(f"absence[{name!r}]", assumption, ASSUMPTIONS)
+        return [absence.get(name, "last") for name in self.names]
+
 
 class Districts:
-    def __init__(self, sheet: Sheet, parties: Parties, others: Sequence[str] = ()) -> None:
-        others = as_list(others)
-        votes, left_out = read_votes(sheet, parties.names, others)
-        totals = votes.sum(axis=1)
-        self.sheet, self.parties = sheet, parties
-        self.shares, self.stood = votes / totals[:, None], votes > 0
+    """The votes, and what is known of the parties that did not stand. The sheet is not kept.
+
+    Attributes
+    ----------
+    shares, stood
+        Districts by parties: the shares of the vote, and whether each is above zero.
+    below
+        Districts by parties: absent, and assumed to lie below every party that stood. Without
+        ``constraint``, none is.
+    used
+        Districts by parties: the votes that count as data.
+    full, censored
+        By district: whether every party stood, and whether an absence that is "last" puts all
+        its votes out of use.
+    keeps_ratios
+        Whether the votes of any partly contested district are used.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        parties: Parties,
+        others: Sequence[str] = (),
+        absence: Absence = "last",
+        constraint: bool = True,
+    ) -> None:
+        votes, other_votes = read_votes(sheet, parties.names, as_list(others))
+        self._note_on_others = _describe_others(votes, other_votes, as_list(others))
+        self.parties, self.index = parties, sheet.frame.index.copy(deep=True)
+        self.shares, self.stood = votes / votes.sum(axis=1, keepdims=True), votes > 0
+        self.log_ratios = parties.log_ratios(self.shares)
+        self.assumptions = np.array(parties.assumptions(absence))
+        self.below = ~self.stood & (self.assumptions != "ignorable") & constraint
         self.full = np.asarray(self.stood.all(axis=1))
-        self.log_ratios = np.where(self.full[:, None], parties.log_ratios(self.shares), np.nan)
-        self._left_out = _left_out(votes, left_out, others)
+        self.censored = np.asarray((~self.stood & (self.assumptions == "last")).any(axis=1))
+        opposed = self.stood.sum(axis=1) > 1  # a lone party has no ratio to keep
+        self.used = self.stood & (opposed & ~self.censored)[:, None]
+        self.keeps_ratios = bool(self.used[~self.full].any())
+        self.ever_absent = ~self.stood.all(axis=0)
 
-    def notes(self, covariates: Sequence[str] = ()) -> list[str]:
+    def note_assumptions(self, notes: Notes) -> None:
+        """Add to ``notes`` what a model takes the absences to mean."""
+        for assumption, meaning in ASSUMPTIONS.items():
+            if names := self.parties.where(self.ever_absent & (self.assumptions == assumption)):
+                notes.add(f"An absence of {some(names, 13)} is {assumption!r}: {meaning}.")
+        if unused := (~self.used.any(axis=1)).sum():
+            notes.add(f"Districts whose votes are unused: {unused:,}.")
+        if self.ever_absent.any():
+            notes.add("Shares are predicted as if every party stood, unless as_contested=True.")
+        if self.below.any():
+            notes.add(
+                "Shares as contested take each ballot as given, so they understate a party that "
+                "stands only where it is strong."
+            )
+        elif (self.assumptions[self.ever_absent] != "ignorable").any():
+            notes.add("With constraint=False, no absent party had to come last.")
+
+    def provenance(self, sheet: Sheet, covariates: Sequence[str] = ()) -> Notes:
+        """Return notes on who was absent or left out, and on how ``sheet`` was read."""
+        notes = Notes()
         counts = zip(self.parties.names, (~self.stood).sum(axis=0), strict=True)
-        absences = ", ".join(f"{name} {count:,}" for name, count in counts if count)
-        absent = [f"Districts where a party did not stand: {absences}."] if absences else []
+        if absences := ", ".join(f"{name} {count:,}" for name, count in counts if count):
+            notes.add(f"Districts where a party did not stand: {absences}.")
+        notes.add(f"Shares are of the vote for the chosen parties.{self._note_on_others}")
         roles = {"parties": self.parties.names, "covariates": list(covariates)}
-        return [*absent, self._left_out, *self.sheet.provenance(roles)]
+        notes.extend(sheet.provenance(roles))
+        return notes
 
 
-def _left_out(votes: Floats, others: Floats, names: list[str]) -> str:
-    totals, note = votes.sum(axis=1), "Shares are of the vote for the chosen parties."
+def _describe_others(votes: Floats, others: Floats, names: list[str]) -> str:
+    """Say how much of the vote went to parties outside the analysis, if that can be told."""
+    totals = votes.sum(axis=1)
     if names:
         share = np.mean(others.sum(axis=1) / (totals + others.sum(axis=1)))
         led = (others.max(axis=1) > votes.max(axis=1)).sum()
-        return f"{note} Left out: {names}, with {share:.1%} on average, ahead in {led} districts."
+        return f" Left out: {names}, with {share:.1%} on average, ahead in {led} districts."
     whole = 1 if totals.max() <= 1.01 else 100
     if totals.max() <= 102 and (short := totals < 0.995 * whole).any():
         return (
-            f"{note} If a full row adds up to {whole}, parties left out of {short.sum():,} "
+            f" If a full row adds up to {whole}, parties left out of {short.sum():,} "
             f"districts had {1 - totals[short].mean() / whole:.1%} there on average."
         )
-    return note
+    return ""
 
 
 def log_ratios(
-    data: TableSource, parties: Sequence[str], reference: str | None = None
+    data: TableSource,
+    parties: Sequence[str],
+    reference: str | None = None,
+    *,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Return the logarithm of each party's vote over the reference party's.
 
@@ -124,6 +210,8 @@ def log_ratios(
         Columns of counts, percentages or shares. Zero or empty means that the party did not stand.
     reference
         The party in the denominator. By default, the last.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
 
     Returns
     -------
@@ -141,92 +229,26 @@ def log_ratios(
     0  0.69  0.00
     1   NaN -0.69
     """
-    districts = Districts(Sheet.of(data), Parties.of(parties, reference))
-    values = districts.parties.log_ratios(districts.shares)
-    table = pd.DataFrame(values, districts.sheet.frame.index, districts.parties.equations)
-    table.attrs["votelab"] = {"notes": districts.notes()}
+    sheet = Sheet.of(data, encoding)
+    districts = Districts(sheet, Parties(parties, reference))
+    table = pd.DataFrame(districts.log_ratios, districts.index, districts.parties.equations)
+    table.attrs["votelab"] = {"notes": list(districts.provenance(sheet))}
     return table
 
 
-Absence: TypeAlias = str | Mapping[str, str]
-MEANINGS = {
-    "last": "it would have come last, and the district's votes are unused",
-    "weak": "it would have come last, and those who stood keep their ratios",
-    "ignorable": "it says nothing of the party's strength, and those who stood keep their ratios",
-}
-
-
-class Absences:
-    """Masks of districts by parties. Unless ``ordered``, no absent party has to come last."""
-
-    def __init__(self, absence: Absence, districts: Districts, ordered: bool = True) -> None:
-        self._names, self.stood = districts.parties.names, districts.stood
-        self.words = np.array(_words(absence, self._names))
-        # Parties known to lie below all that stood.
-        self.below = ~self.stood & (self.words != "ignorable") & ordered
-        # One absence that is "last" is enough to put the whole district's votes out of use.
-        self.censored = np.asarray((~self.stood & (self.words == "last")).any(axis=1))
-        # Parties whose votes are data. A lone party has no ratio to keep.
-        self.used = self.stood & (~self.censored & (self.stood.sum(axis=1) > 1))[:, None]
-
-    def chosen(self) -> dict[str, str]:
-        """The words that are not the default, for the parties that are ever absent."""
-        listed = np.flatnonzero(~self.stood.all(axis=0) & (self.words != "last"))
-        return {self._names[j]: str(self.words[j]) for j in listed}
-
-    def notes(self) -> list[str]:
-        notes, absent = [], ~self.stood.all(axis=0)
-        for word, meaning in MEANINGS.items():
-            if names := [self._names[j] for j in np.flatnonzero(absent & (self.words == word))]:
-                notes.append(f"An absence of {some(names, 13)} is {word!r}: {meaning}.")
-        if not self.below.any() and (absent & (self.words != "ignorable")).any():
-            notes.append("But constraint=False, so no absent party had to come last.")
-        if unused := (~self.used.any(axis=1)).sum():
-            notes.append(f"Districts whose votes are unused: {unused:,}.")
-        if absent.any():
-            notes.append("Shares are predicted as if every party stood, unless as_contested=True.")
-        if self.below.any():
-            notes.append(
-                "Shares as contested take each ballot as given, so they understate a party that "
-                "stands only where it is strong."
-            )
-        return notes
-
-
-def _words(absence: Absence, names: list[str]) -> list[str]:
-    if not isinstance(absence, Mapping):
-        check_choice("absence, unless it is a dict by party,", absence, MEANINGS)
-        return [absence] * len(names)
-    for name, word in absence.items():
-        if name not in names:
-            raise InputError(f"absence names {name!r}, which is not among the parties {names}.")
-        check_choice(f"absence[{name!r}]", word, MEANINGS)
-    return [absence.get(name, "last") for name in names]
-
-
-Formulas: TypeAlias = str | Mapping[str, str]
-
-
-def formula_list(formula: Formulas, parties: Parties) -> list[str]:
-    if not isinstance(formula, Mapping):
-        return [formula] * len(parties.equations)
-    if set(formula) != set(parties.equations):
-        raise InputError(
-            f"formula must have one entry for each of {parties.equations}, and none for the "
-            f"reference party {parties.reference!r}; got {list(formula)}."
-        )
-    return [formula[name] for name in parties.equations]
-
-
 class Equations:
+    """A design matrix for each log-ratio. Equations with the same formula share a design.
+
+    Models are fitted to ``matrices``, whose columns are recombined if they are nearly collinear.
+    :meth:`reported` turns their coefficients back into those of the formulas' terms.
+    """
+
     def __init__(
         self, formula: Formulas, parties: Parties, sheet: Sheet, frame: pd.DataFrame | None = None
     ) -> None:
-        self.formulas = formula_list(formula, parties)
+        self.parties, self.formulas = parties, parties.formulas(formula)
         self.designs = {text: Design(text, sheet, frame) for text in dict.fromkeys(self.formulas)}
-        self.parties, self._index = parties, sheet.frame.index
         self.matrices = self._rebased({text: d.matrix for text, d in self.designs.items()})
-        # From coefficients on those matrices to the ones that the formulas name.
         self.basis = block_diag(*(self.designs[text].basis for text in self.formulas))
         self.variables = sorted({name for d in self.designs.values() for name in d.variables})
         self.terms = [
@@ -236,25 +258,23 @@ class Equations:
         ]
         self.names = [f"{party}: {term}" for party, term in self.terms]
 
-    def apply(self, new: NewRows | Sheet) -> tuple[pd.Index, list[Floats]]:
-        """Row labels and matrices for new rows, or for the fitted ones if ``new`` is None."""
-        if new is None:
-            return self._index, self.matrices
-        sheet = new if isinstance(new, Sheet) else Sheet.of_new(new)
-        matrices = {text: design.apply(sheet) for text, design in self.designs.items()}
-        return sheet.frame.index, self._rebased(matrices)
+    def apply(self, sheet: Sheet) -> list[Floats]:
+        """Return the equations' matrices for new rows."""
+        return self._rebased({text: design.apply(sheet) for text, design in self.designs.items()})
 
     def _rebased(self, matrices: dict[str, Floats]) -> list[Floats]:
         return [rebased(matrices[text], self.designs[text].basis) for text in self.formulas]
 
-    def named(self, values: Floats) -> Floats:
-        """Turn the coefficients that lead the last axis into those that the formulas name."""
+    def reported(self, values: Floats) -> Floats:
+        """Turn the coefficients that lead the last axis into those of the formulas' terms."""
         k = len(self.basis)
         return np.concatenate([rebased(values[..., :k], self.basis.T), values[..., k:]], axis=-1)
 
-    def table(self, values: Floats) -> pd.DataFrame:
-        """Coefficients as terms by equations."""
-        columns: dict[str, dict[str, float]] = {party: {} for party in self.parties.equations}
-        for (party, term), value in zip(self.terms, self.named(values), strict=False):
-            columns[party][term] = value
-        return pd.DataFrame(columns)
+
+def means(matrices: Sequence[Floats], coefficients: Floats) -> Floats:
+    """Return mu = X beta, as rows by equations.
+
+    The equations' coefficients are laid end to end, and may have leading axes.
+    """
+    parts = np.split(coefficients, np.cumsum([x.shape[1] for x in matrices])[:-1], axis=-1)
+    return np.stack([b @ x.T for b, x in zip(parts, matrices, strict=True)], axis=-1)

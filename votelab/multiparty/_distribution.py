@@ -1,7 +1,14 @@
-"""The multivariate t. Infinite degrees of freedom give the normal."""
+"""The multivariate t, and the logistic t that it gives the shares.
+
+In p dimensions, Y = mu + Z / sqrt(u), where Z is normal with the scatter matrix Sigma, and the
+precision u is chi-squared with nu degrees of freedom, over nu. The density depends on Y only
+through the squared Mahalanobis distance d = (Y - mu)' inv(Sigma) (Y - mu). In the code these are
+``mean``, ``scatter``, ``size`` and ``distance``. An infinite nu gives the normal. The chapter
+"The logistic t" derives all this.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +24,15 @@ from votelab.multiparty._data import Districts, Parties
 
 # Estimates of nu stay within these limits. The lower one is Katz and King's footnote 6.
 LOWEST_NU, HIGHEST_NU = 2.01, 1000.0
+LEVELS = (0.5, 0.8, 0.95)
+
+
+class Parameters(NamedTuple):
+    """The parameters of a multivariate t regression. Each may have a leading axis of draws."""
+
+    coefficients: Floats
+    scatter: Floats
+    nu: Any
 
 
 def check_nu(nu: object) -> None:
@@ -25,7 +41,7 @@ def check_nu(nu: object) -> None:
 
 
 def mahalanobis(residuals: Floats, scatter: Floats) -> tuple[Floats, Floats]:
-    """Squared Mahalanobis distances, and the log determinant. Leading axes broadcast."""
+    """Return the squared distances, and the log determinant. Leading axes broadcast."""
     factor = np.linalg.cholesky(scatter)
     white = residuals @ np.linalg.inv(factor).mT
     log_determinant = 2 * np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
@@ -33,6 +49,7 @@ def mahalanobis(residuals: Floats, scatter: Floats) -> tuple[Floats, Floats]:
 
 
 def t_log_density(distance: Floats, log_determinant: Any, size: Any, nu: Any) -> Floats:
+    """Return the log density of the t at these squared distances."""
     if np.isinf(nu).all():
         return -(size * np.log(2 * np.pi) + log_determinant + distance) / 2
     constant = gammaln((nu + size) / 2) - gammaln(nu / 2) - size * np.log(nu * np.pi) / 2
@@ -40,18 +57,19 @@ def t_log_density(distance: Floats, log_determinant: Any, size: Any, nu: Any) ->
 
 
 def t_weights(distance: Floats, size: Any, nu: float) -> Floats:
-    """The expected precision multiplier of a row: small for an outlier."""
+    """Return each row's expected precision u given its distance. It is small for an outlier."""
     return np.ones_like(distance) if np.isinf(nu) else (nu + size) / (nu + distance)
 
 
 def draw_precisions(distance: Floats, size: int, nu: Any, rng: np.random.Generator) -> Floats:
-    """A draw of each row's precision multiplier, whose mean is its weight."""
+    """Draw each row's precision u given its distance."""
     if np.isinf(nu).all():
         return np.ones_like(distance)
     return rng.chisquare(nu + size, distance.shape) / (nu + distance)
 
 
 def nu_score(distance: Floats, size: Any, nu: float) -> Floats:
+    """Return the derivative of the log density by nu."""
     if np.isinf(nu):
         return np.zeros_like(distance)
     gammas = digamma((nu + size) / 2) - digamma(nu / 2)
@@ -59,35 +77,34 @@ def nu_score(distance: Floats, size: Any, nu: float) -> Floats:
 
 
 def t_divisors(uniform: Floats, nu: Any) -> Floats:
-    """Quantiles of sqrt(chi-squared / nu), which divides a normal to make a t."""
+    """Return quantiles of sqrt(u), which divides a normal to make a t."""
     if np.isinf(nu).all():
         return np.ones(np.broadcast(uniform, nu).shape)
     return np.sqrt(2 * gammaincinv(nu / 2, uniform) / nu)
 
 
 def t_draws(nu: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Draws with the identity as their scatter. The last axis shares one precision."""
+    """Draw from the t whose scatter is the identity. The last axis shares one precision."""
     draws = rng.standard_normal(shape)
     if not np.isinf(nu).all():
         draws /= np.sqrt(rng.chisquare(nu, (*shape[:-1], 1)) / nu)
     return draws
 
 
-LEVELS = (0.5, 0.8, 0.95)
-
-
 def squared_radius(level: float, size: int, nu: float) -> float:
+    """Return the squared distance within which the t has the probability ``level``."""
     check_probability("level", level)
     return stats.chi2.ppf(level, size) if np.isinf(nu) else size * stats.f.ppf(level, size, nu)
 
 
 def covered(distance: Floats, size: int, nu: float, levels: Sequence[float]) -> pd.Series:
+    """Return the share of the rows that lie inside the region of each level."""
     shares = [np.mean(distance <= squared_radius(level, size, nu)) for level in levels]
     return pd.Series(shares, pd.Index(levels, name="level"), name="covered")
 
 
 def _in_order(scatter: ArrayLike, names: list[str], parties: pd.Index) -> ArrayLike:
-    """A table that is labelled by party may list the parties in any order."""
+    """Sort a scatter matrix that is labelled by party into the order of ``names``."""
     if not isinstance(scatter, pd.DataFrame) or isinstance(scatter.columns, pd.RangeIndex):
         return scatter
     if not scatter.columns.isin(parties).all():
@@ -141,7 +158,7 @@ class LogisticT:
         reference: str | None = None,
     ) -> None:
         centre = pd.Series(centre, dtype=float)
-        self._parties = Parties.of(list(centre.index), reference)
+        self._parties = Parties(list(centre.index), reference)
         names = self._parties.equations
         scatter = _in_order(scatter, names, centre.index)
         matrix = np.atleast_2d(np.asarray(scatter, dtype=float))
@@ -157,13 +174,13 @@ class LogisticT:
     def __repr__(self) -> str:
         return f"LogisticT(centre={self.centre.round(3).to_dict()}, nu={self.nu:.3g})"
 
-    def _distances(self, data: TableSource) -> tuple[Districts, Floats, Floats]:
-        districts = Districts(Sheet.of(data), self._parties)
-        districts.sheet.validate(districts.full, None, "a party has no votes. Remove the row.")
+    def _distances(self, sheet: Sheet) -> tuple[Districts, Floats, Floats]:
+        districts = Districts(sheet, self._parties)
+        sheet.validate(districts.full, None, "a party has no votes. Remove the row.")
         residuals = districts.log_ratios - self._parties.log_ratios(self.centre.to_numpy())
         return districts, *mahalanobis(residuals, self.scatter.to_numpy())
 
-    def logpdf(self, data: TableSource) -> pd.Series:
+    def logpdf(self, data: TableSource, *, encoding: str | None = None) -> pd.Series:
         """Return each row's log density, on the scale of the shares.
 
         Parameters
@@ -171,19 +188,21 @@ class LogisticT:
         data
             A :ref:`table <tables>` with a column of counts, percentages or shares for each party.
             Each row is divided by its total, and every party must have votes.
+        encoding
+            A text file's encoding, if it is neither UTF-8 nor marked.
 
         Returns
         -------
         Series
             The natural logarithm of the density, for each row.
         """
-        districts, distance, log_determinant = self._distances(data)
+        districts, distance, log_determinant = self._distances(Sheet.of(data, encoding))
         density = t_log_density(distance, log_determinant, len(self.scatter), self.nu)
-        return pd.Series(
-            density - np.log(districts.shares).sum(axis=1), districts.sheet.frame.index
-        )
+        return pd.Series(density - np.log(districts.shares).sum(axis=1), districts.index)
 
-    def coverage(self, data: TableSource, levels: Sequence[float] = LEVELS) -> pd.Series:
+    def coverage(
+        self, data: TableSource, levels: Sequence[float] = LEVELS, *, encoding: str | None = None
+    ) -> pd.Series:
         """Return the share of rows inside each confidence region.
 
         Parameters
@@ -193,13 +212,16 @@ class LogisticT:
             Each row is divided by its total, and every party must have votes.
         levels
             The probability that each region should hold, between 0 and 1.
+        encoding
+            A text file's encoding, if it is neither UTF-8 nor marked.
 
         Returns
         -------
         Series
             The share of rows, from 0 to 1, by level.
         """
-        return covered(self._distances(data)[1], len(self.scatter), self.nu, levels)
+        _, distance, _ = self._distances(Sheet.of(data, encoding))
+        return covered(distance, len(self.scatter), self.nu, levels)
 
     def sample(self, districts: int, seed: Seed = 0) -> pd.DataFrame:
         """Return simulated shares.

@@ -1,6 +1,12 @@
-"""Normal priors, and their empirical Bayes estimate from several elections."""
+"""Katz and King's estimator: maximum likelihood for the logistic t, with censoring.
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+:func:`fit` starts from least squares on the log votes, maximises the likelihood of ``_likelihood``
+by the Newton's method of ``_optimise``, and takes the covariance from the Hessian. The chapters
+"The logistic t" and "When parties do not stand" derive it. An optional :class:`Prior` makes the
+estimate a posterior mode, as in "Borrowing strength".
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,22 +15,20 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import InputError, check_positive, check_type, check_whole
-from votelab._core.parallel import progress_bar, single_threaded
+from votelab._core.parallel import single_threaded
 from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
-from votelab.multiparty._absence import mostly_unused, too_strong, unlike_unused
-from votelab.multiparty._data import Absence, Absences, Districts, Equations, Formulas, Parties
-from votelab.multiparty._distribution import check_nu
-from votelab.multiparty._likelihood import Likelihood, UnrelatedPairs, district_blocks, means
-from votelab.multiparty._optimise import (
-    Mode,
-    Posterior,
+from votelab.multiparty._checks import (
+    Overlap,
+    check_absences,
     check_enough,
-    check_gaps,
-    check_rank,
-    initial_scatter,
-    least_squares,
+    check_own_covariates,
+    check_variation,
 )
+from votelab.multiparty._data import Absence, Districts, Equations, Formulas, Parties, means
+from votelab.multiparty._distribution import check_nu
+from votelab.multiparty._likelihood import Likelihood, district_blocks
+from votelab.multiparty._optimise import Posterior, UnrelatedPairs, initial_scatter, least_squares
 from votelab.multiparty._orthants import Integration
 from votelab.multiparty._results import MultipartyFit, parameter_names
 
@@ -61,6 +65,7 @@ class Prior:
     sd: Mapping[str, float] | pd.Series
 
     def _vectors(self, names: list[str]) -> tuple[Floats, Floats]:
+        """Return the mean and the precision for each of ``names``."""
         table = pd.DataFrame({"mean": pd.Series(self.mean), "sd": pd.Series(self.sd)}, dtype=float)
         if unknown := [name for name in table.index if name not in names]:
             raise InputError(f"The prior names {unknown}, but the parameters are {names}.")
@@ -203,88 +208,75 @@ def fit(
         raise InputError(f"points must be a power of two, such as 256 or 1024; got {points}.")
     if nu is not None:
         check_nu(nu)
-    districts = Districts(Sheet.of(data, encoding), Parties.of(parties, reference), others)
-    absences = Absences(absence, districts)
-    try:
-        equations = Equations(formula, districts.parties, districts.sheet)
-    except InputError:
-        check_gaps(districts, formula)  # it may have better advice
-        raise
-    width = max(x.shape[1] for x in equations.matrices)
-    check_enough(districts, absences, width, len(parties))
     prior = Prior({}, {}) if prior is None else prior
     check_type(prior, Prior, "a multiparty.Prior")
-    normal = prior._vectors(parameter_names(equations, nu is None, unbounded=True))
-    has_prior = bool(normal[1][: len(equations.names)].all())  # on every coefficient
+
+    sheet = Sheet.of(data, encoding)
+    districts = Districts(sheet, Parties(parties, reference), others, absence)
+    try:
+        equations = Equations(formula, districts.parties, sheet)
+    except InputError:
+        check_own_covariates(districts, sheet, formula)  # it may have better advice
+        raise
+    matrices = equations.matrices
+    width = max(x.shape[1] for x in matrices)
+    check_enough(districts, width, len(parties))
+    overlap = Overlap(districts, width + len(parties))
+    prior_mean, precision = prior._vectors(parameter_names(equations, nu is None, unbounded=True))
+    has_prior = bool(precision[: len(equations.names)].all())  # on every coefficient
     if not has_prior:
-        check_rank(districts, absences, equations)
-    coefficients, errors = least_squares(districts, absences.used, equations.matrices, has_prior)
-    scatter = initial_scatter(errors, absences.used, districts.parties)
-    how = Integration(means(equations.matrices, coefficients), scatter, points, generator(seed))
-    apart = UnrelatedPairs(absences.used, width + len(parties), districts.parties)
+        _check_designs(districts, equations)
 
-    with single_threaded(), progress_bar(None, "Newton steps") as bar:
-        problem = Problem(
-            districts, absences, equations, nu, normal, apart, how, max_iter, bar.update
-        )
-        likelihood = problem.likelihood()
-        posterior = problem.posterior(likelihood)
-        first = likelihood.pack(coefficients, 0.75 * scatter, 8)
-        mode = problem.maximise(posterior, first)
-        loglik = float(likelihood.value_and_gradient(mode.point)[0])
-        error = problem.simulation_error(mode.point, loglik) if likelihood.simulated else 0.0
-        doubt = None
-        if absences.below.any() and mode.converged:
-            coefficients, scatter, df = likelihood.unpack(mode.point)
-            fitted = means(equations.matrices, coefficients), scatter, float(df)
-            doubt = too_strong(
-                districts, absences, lambda: problem.best_without_regions(first) - loglik
-            )
-            doubt = doubt or unlike_unused(districts, absences, *fitted)
-    if doubt := doubt or mostly_unused(districts, absences):
-        districts.sheet.notes.warn(doubt)
-    result = MultipartyFit(
-        districts, absences, equations, posterior, mode, loglik, error, apart.notes()
-    )
-    result._warn_unless_converged()
-    return result
+    coefficients, residuals = least_squares(districts, matrices, has_prior)
+    scatter = initial_scatter(districts, residuals)
+    integration = Integration(means(matrices, coefficients), scatter, points, generator(seed))
+
+    def likelihood_on(options: Integration, below: np.ndarray = districts.below) -> Likelihood:
+        """Build the likelihood. Each call draws fresh points for any simulated probabilities."""
+        return Likelihood(district_blocks(districts, below, options), matrices, nu)
+
+    def posterior_of(likelihood: Likelihood) -> Posterior:
+        if overlap.too_few.any():
+            blocks = [*likelihood.blocks, UnrelatedPairs(districts, overlap.too_few)]
+            likelihood = Likelihood(blocks, matrices, nu)
+        return Posterior(likelihood, prior_mean, precision, equations.reported)
+
+    def gain_without_censoring() -> float:
+        free = likelihood_on(integration, np.zeros_like(districts.below))
+        return free.value(posterior_of(free).maximise(start, max_iter)[0]) - loglik
+
+    with single_threaded():
+        likelihood, rough = likelihood_on(integration), None
+        posterior = posterior_of(likelihood)
+        start = point = likelihood.pack(coefficients, 0.75 * scatter, 8)
+        if likelihood.simulated and points > _ROUGH_POINTS:
+            # A likelihood on few points gets near the maximum cheaply, then guides the last steps.
+            few = integration._replace(points=_ROUGH_POINTS, rng=generator(0))
+            rough = posterior_of(likelihood_on(few))
+            point, _ = rough.maximise(start, max_iter, tolerance=1)
+        mode = posterior.approximation(*posterior.maximise(point, max_iter, rough))
+        loglik, error = float(likelihood.value_and_gradient(mode.point)[0]), 0.0
+        if likelihood.simulated:
+            # The spread says how good such points usually are, and the gap how good ours were.
+            again = [likelihood_on(integration).value(mode.point) for _ in range(_REPLICATES)]
+            error = float(max(np.std(again, ddof=1), abs(np.mean(again) - loglik)))
+
+        result = MultipartyFit(districts, equations, posterior, mode, loglik, error)
+        fitted = result._fitted() if mode.converged else None
+        check_absences(districts, fitted, gain_without_censoring, result._notes)
+    districts.note_assumptions(result._notes)
+    result._notes.extend(overlap.notes())
+    result._notes.extend(districts.provenance(sheet, equations.variables))
+    return result._warn()
 
 
-@dataclass(frozen=True)
-class Problem:
-    districts: Districts
-    absences: Absences
-    equations: Equations
-    nu: float | None
-    prior: tuple[Floats, Floats]  # means and precisions
-    apart: UnrelatedPairs
-    how: Integration
-    max_iter: int
-    tick: Callable[[], object]
-
-    def likelihood(self, how: Integration | None = None, regions: bool = True) -> Likelihood:
-        """Each call draws fresh points. Without ``regions``, no absent party has to be last."""
-        below = self.absences.below & regions
-        blocks = district_blocks(self.districts, self.absences.censored, below, how or self.how)
-        return Likelihood(blocks, self.equations.matrices, self.nu)
-
-    def posterior(self, likelihood: Likelihood) -> Posterior:
-        return Posterior(self.apart.added_to(likelihood), *self.prior, self.equations.named)
-
-    def maximise(self, posterior: Posterior, start: Floats) -> Mode:
-        """A likelihood on few points gets near the top cheaply, and then guides the last steps."""
-        rough = None
-        if posterior.likelihood.simulated and self.how.points > _ROUGH_POINTS:
-            few = self.how._replace(points=_ROUGH_POINTS, rng=generator(0))
-            rough = self.posterior(self.likelihood(few))
-            start, _ = rough.maximise(start, self.max_iter, self.tick, tolerance=1)
-        return posterior.at(*posterior.maximise(start, self.max_iter, self.tick, rough))
-
-    def simulation_error(self, point: Floats, loglik: float) -> float:
-        """The spread says how good such points usually are, and the gap how good ours were."""
-        again = [self.likelihood().value(point) for _ in range(_REPLICATES)]
-        return float(max(np.std(again, ddof=1), abs(np.mean(again) - loglik)))
-
-    def best_without_regions(self, start: Floats) -> float:
-        free = self.likelihood(regions=False)
-        return free.value(self.posterior(free).maximise(start, self.max_iter, self.tick)[0])
+def _check_designs(districts: Districts, equations: Equations) -> None:
+    """Require every design to have full rank, overall and where its parties' votes are used."""
+    for design in equations.designs.values():
+        design.check_rank()
+    for formula, design in equations.designs.items():
+        own = zip(districts.parties.equations, equations.formulas, strict=True)
+        parties = [party for party, text in own if text == formula]
+        if len(equations.designs) == 1:  # then it is the reference's formula too
+            parties = districts.parties.names
+        check_variation(districts, design.matrix, design.names, parties)

@@ -1,7 +1,17 @@
-"""Equation 10's unbounded parameters for a scatter matrix, for any number of parties.
+"""Katz and King's log-likelihood and its derivatives.
 
-They are the log scales, then Fisher's z of each partial correlation given the earlier equations.
-With two equations, that is the one ordinary correlation.
+District i's log-ratios Y_i are multivariate t, with the mean mu_i = X_i beta, the scatter matrix
+Sigma and nu degrees of freedom. What a district adds to the likelihood depends on who stood:
+
+- :class:`Observed`: every party stood. It adds the density of Y_i.
+- :class:`Censored`: an absent party is "last". It adds only the probability that every such party
+  would have polled less than every party that stood.
+- :class:`Ratios`: the absences are "weak" or "ignorable". It adds the density of the ratios among
+  those who stood, times the probability, given them, that the weak parties lie below them all.
+
+:class:`Likelihood` sums these. The chapters "The logistic t", "When parties do not stand" and "Why
+is a party absent?" derive the three in turn. A name such as ``by_mean`` is a derivative of the
+log-likelihood, here by mu.
 """
 
 from abc import ABC, abstractmethod
@@ -12,46 +22,25 @@ from typing import NamedTuple
 import numpy as np
 
 from votelab._core.arrays import Floats, Ints, matvec
-from votelab.multiparty._data import Districts, Parties
+from votelab.multiparty._data import Districts, Parties, means
 from votelab.multiparty._distribution import (
     HIGHEST_NU,
     LOWEST_NU,
+    Parameters,
     mahalanobis,
     nu_score,
     t_log_density,
     t_weights,
 )
-from votelab.multiparty._orthants import Integration, Simulator, tightest_first
+from votelab.multiparty._orthants import Integration, Integrator, Simulator
 
-
-@cache
-def pairs(size: int) -> tuple[Ints, Ints]:
-    return np.tril_indices(size, -1)
-
-
-def to_scatter(free: np.ndarray, size: int) -> np.ndarray:
-    z = np.zeros((*free.shape[:-1], size, size), dtype=free.dtype)
-    z[..., *pairs(size)] = free[..., size:]
-    unexplained = np.cumprod(1 / np.cosh(z), axis=-1) * np.cosh(z)
-    factor = (np.tanh(z) + np.eye(size)) * unexplained * np.exp(free[..., :size, None])
-    return factor @ factor.mT
-
-
-def from_scatter(scatter: Floats) -> Floats:
-    scales = np.sqrt(np.diag(scatter))
-    factor = np.linalg.cholesky(scatter) / scales[:, None]
-    unexplained = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
-    below = pairs(len(scatter))
-    return np.concatenate([np.log(scales), np.arctanh(factor[below] / unexplained[below])])
-
-
-def with_derivatives(free: Floats, size: int) -> tuple[Floats, Floats]:
-    """The matrix and its derivative by each parameter. A complex step has no rounding error."""
-    stepped = to_scatter(free + 1e-30j * np.eye(len(free)), size)
-    return stepped[0].real, stepped.imag * 1e30
+NU_RANGE = (float(np.log(LOWEST_NU - 2)), float(np.log(HIGHEST_NU - 2)))
+_STEP = 1e-5
 
 
 class Terms(NamedTuple):
+    """Some rows' log-likelihoods, and the derivatives of their sum."""
+
     loglik: Floats  # one a row
     by_mean: Floats  # rows by equations
     by_scatter: Floats
@@ -59,21 +48,23 @@ class Terms(NamedTuple):
 
 
 class Block(ABC):
+    """Rows whose terms have one form and one shape, so that NumPy takes them together."""
+
     rows: Ints
-    simulated = False
+    orthants: Integrator | None = None
 
     @abstractmethod
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
-        """The rows' log-likelihoods, and the slopes of their sum."""
+        """Return the rows' log-likelihoods, and the derivatives of their sum."""
 
     def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
-        """That sum for many parameter sets, on the first axis."""
+        """Return that sum alone, for many sets of parameters on the first axis."""
         sets = zip(mean, scatter, nu, strict=True)
         return np.array([self.terms(*each).loglik.sum() for each in sets])
 
 
 class Observed(Block):
-    """Rows in which every log-ratio was seen."""
+    """Districts in which every log-ratio was observed."""
 
     def __init__(self, rows: Ints, values: Floats) -> None:
         self.rows, self.values = rows, values[rows]
@@ -97,13 +88,22 @@ class Observed(Block):
 class Censored(Block):
     """Districts known only to have the parties ``below`` under every party that ``stood``.
 
-    Split by which absent party is largest, or which present one is smallest, whichever gives fewer
-    cases. In each case one party is compared with every other, so the region is an orthant. A
-    party in neither mask is compared with none. Every row must compare equally many.
+    The region is split by which absent party is largest, or which present one is smallest,
+    whichever gives fewer cases. In each case that pivot is compared with every other party, so the
+    case is an orthant in some contrasts of the log-ratios. The district's probability is the sum
+    over its cases. A party in neither mask is compared with none, and every row must compare
+    equally many.
     """
 
+    orthants: Integrator
+
     def __init__(
-        self, rows: Ints, stood: np.ndarray, below: np.ndarray, parties: Parties, how: Integration
+        self,
+        rows: Ints,
+        stood: np.ndarray,
+        below: np.ndarray,
+        parties: Parties,
+        options: Integration,
     ) -> None:
         order = parties.canonical
         stood, below, embedding = stood[:, order], below[:, order], parties.embedding[order]
@@ -114,24 +114,23 @@ class Censored(Block):
         contrasts = signs * (embedding - embedding[pivot, None])
         compared = (stood | below)[self._owner] & (np.arange(len(order)) != pivot[:, None])
         self._contrasts = contrasts[compared].reshape(len(pivot), -1, embedding.shape[1])
-        ranks = tightest_first(*self._project(how.mean[rows], how.scatter))
-        self._contrasts = np.take_along_axis(self._contrasts, ranks, axis=1)
-        self._orthants = how.integrator(*self._contrasts.shape[:2])
-        self.simulated = isinstance(self._orthants, Simulator)
+        guess = self._project(options.mean[rows], options.scatter)
+        self._contrasts, self.orthants = options.prepare(self._contrasts, *guess)
 
     def _project(self, mean: Floats, scatter: Floats) -> tuple[Floats, Floats]:
+        """Return the limits and the scatter of each case's orthant."""
         contrasts = self._contrasts
         return matvec(contrasts, mean[self._owner]), contrasts @ scatter @ contrasts.mT
 
     def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
-        if not isinstance(self._orthants, Simulator):
+        if not isinstance(self.orthants, Simulator):
             return super().loglik(mean, scatter, nu)
         sets = zip(mean, scatter, nu, strict=True)
-        log_p = [self._orthants.log_p(*self._project(m, s), df) for m, s, df in sets]
+        log_p = [self.orthants.log_p(*self._project(m, s), df) for m, s, df in sets]
         return np.logaddexp.reduceat(log_p, self._first, axis=1).sum(axis=1)
 
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
-        log_p, by_limits, by_scatter, by_nu = self._orthants(*self._project(mean, scatter), nu)
+        log_p, by_limits, by_scatter, by_nu = self.orthants(*self._project(mean, scatter), nu)
         loglik = np.logaddexp.reduceat(log_p, self._first)
         # The slope of the log of a sum is each part's slope, weighted by its share of the sum.
         share = np.exp(log_p - loglik[self._owner])
@@ -148,17 +147,24 @@ class _Conditional(NamedTuple):
     distance: Floats
     log_determinant: Floats
     precision: Floats  # of the seen ratios, carried back to the equations: S' (S Sigma S')^-1 S
-    pull: Floats  # half the slope of the distance by the district's log-ratios
-    unexplained: Floats  # A - G S, the part of the absentees' ratios that the seen ones leave
+    gradient: Floats  # of half the distance, by the district's log-ratios
+    unexplained: Floats  # the part of A that its regression on the seen ratios leaves
     limits: Floats  # how far the absentees' centres lie below zero
     spread: Floats  # their scatter, before it is stretched for the distance
 
 
 class Ratios(Block):
-    """Every row must have equally many parties with ``shares``, and equally many ``below``."""
+    """Districts in which those who stood keep their ratios, and the parties ``below`` are weak.
+
+    Ratios are taken to the smallest party that stood. The contrasts S give those that were seen,
+    and A those of the weak parties, which must all be negative. Every row must have equally many
+    parties with ``shares``, and equally many ``below``.
+    """
+
+    orthants: Integrator
 
     def __init__(
-        self, rows: Ints, shares: Floats, below: np.ndarray, parties: Parties, how: Integration
+        self, rows: Ints, shares: Floats, below: np.ndarray, parties: Parties, options: Integration
     ) -> None:
         order = parties.canonical
         shares, below, embedding = shares[:, order], below[:, order], parties.embedding[order]
@@ -169,24 +175,21 @@ class Ratios(Block):
         least = shares[np.arange(len(rows)), smallest]
         self._values = np.log(shares[seen].reshape(len(rows), -1) / least[:, None])
         self._absent = contrasts[below].reshape(len(rows), below[0].sum(), shape[2])
-        given = self._given(how.mean[rows], how.scatter)
-        ranks = tightest_first(given.limits, given.spread)
-        self._absent = np.take_along_axis(self._absent, ranks, axis=1)
-        self._orthants = how.integrator(*self._absent.shape[:2])
-        self.simulated = isinstance(self._orthants, Simulator)
+        guess = self._given(options.mean[rows], options.scatter)
+        self._absent, self.orthants = options.prepare(self._absent, guess.limits, guess.spread)
 
     def _given(self, mean: Floats, scatter: Floats) -> _Conditional:
         seen, absent = self._seen, self._absent
         residuals, block = self._values - matvec(seen, mean), seen @ scatter @ seen.mT
-        log_determinant = 2 * np.log(np.linalg.cholesky(block).diagonal(0, 1, 2)).sum(axis=1)
+        log_det = 2 * np.log(np.linalg.cholesky(block).diagonal(0, 1, 2)).sum(axis=1)
         inverse = np.linalg.inv(block)
         scaled, precision = matvec(inverse, residuals), seen.mT @ inverse @ seen
-        pull = matvec(seen.mT, scaled)
+        gradient = matvec(seen.mT, scaled)
         unexplained = absent - absent @ scatter @ precision
-        limits = -matvec(absent, mean + pull @ scatter)
+        limits = -matvec(absent, mean + gradient @ scatter)
         spread = unexplained @ scatter @ unexplained.mT
         distance = np.vecdot(residuals, scaled)
-        return _Conditional(distance, log_determinant, precision, pull, unexplained, limits, spread)
+        return _Conditional(distance, log_det, precision, gradient, unexplained, limits, spread)
 
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
         given, size = self._given(mean, scatter), self._seen.shape[1]
@@ -197,7 +200,7 @@ class Ratios(Block):
         if self._absent.shape[1]:
             # An outlier among those who stood stretches the absentees' scatter, by 1 / weight.
             stretch = 1 / weight[:, None, None]
-            log_p, by_limits, by_spread, by_df = self._orthants(
+            log_p, by_limits, by_spread, by_df = self.orthants(
                 given.limits, stretch * given.spread, nu + size
             )
             by_stretch = (by_spread * given.spread).sum(axis=(1, 2))
@@ -205,44 +208,57 @@ class Ratios(Block):
             by_distance += by_stretch / (nu + size)
             by_nu += by_df.sum() + by_stretch @ (size - given.distance) / (nu + size) ** 2
             by_mean = -matvec(given.unexplained.mT, by_limits)
-            through_centres = by_mean.T @ given.pull
+            through_centres = by_mean.T @ given.gradient
             by_scatter += (through_centres + through_centres.T) / 2
             by_scatter += (given.unexplained.mT @ (stretch * by_spread) @ given.unexplained).sum(0)
-        by_mean -= 2 * by_distance[:, None] * given.pull
-        by_scatter -= (by_distance * given.pull.T) @ given.pull
+        by_mean -= 2 * by_distance[:, None] * given.gradient
+        by_scatter -= (by_distance * given.gradient.T) @ given.gradient
         return Terms(loglik, by_mean, by_scatter, by_nu)
 
 
-NU_RANGE = (float(np.log(LOWEST_NU - 2)), float(np.log(HIGHEST_NU - 2)))
-_STEP = 1e-5
-
-
-def means(matrices: Sequence[Floats], coefficients: Floats) -> Floats:
-    """Rows by equations. The coefficients are laid end to end, and may have leading axes."""
-    parts = np.split(coefficients, np.cumsum([x.shape[1] for x in matrices])[:-1], axis=-1)
-    return np.stack([b @ x.T for b, x in zip(parts, matrices, strict=True)], axis=-1)
+def district_blocks(districts: Districts, below: np.ndarray, options: Integration) -> list[Block]:
+    """Sort the districts into blocks. ``below`` marks the parties that have to come last."""
+    parties, stood, full = districts.parties, districts.stood, np.flatnonzero(districts.full)
+    blocks: list[Block] = [Observed(full, districts.log_ratios)]
+    n_stood, n_below = stood.sum(axis=1), below.sum(axis=1)
+    # Beside a lone party there are no ratios, so only the region is left, if there is one.
+    region = (districts.censored | (n_stood == 1)) & (n_below > 0)
+    for compared in np.unique((n_stood + n_below)[region]):
+        rows = np.flatnonzero(region & (n_stood + n_below == compared))
+        blocks.append(Censored(rows, stood[rows], below[rows], parties, options))
+    kept = ~districts.censored & ~districts.full & (n_stood > 1)
+    for present, weak in sorted(set(zip(n_stood[kept], n_below[kept], strict=True))):
+        rows = np.flatnonzero(kept & (n_stood == present) & (n_below == weak))
+        blocks.append(Ratios(rows, districts.shares[rows], below[rows], parties, options))
+    return blocks
 
 
 class Likelihood:
-    """The parameters are coefficients, then the scatter's, then log(nu - 2) unless nu is given."""
+    """The sum of the blocks' terms, as a function of one unbounded vector, the ``point``.
+
+    It holds the coefficients, then the parameters of :func:`to_scatter`, and then log(nu - 2)
+    unless nu is fixed. This is Katz and King's equation 10, for any number of parties.
+    """
 
     def __init__(
         self, blocks: Sequence[Block], matrices: Sequence[Floats], nu: float | None
     ) -> None:
         self.blocks, self.matrices, self.fixed_nu = blocks, matrices, nu
-        self.size, self.simulated = len(matrices), any(block.simulated for block in blocks)
+        self.size = len(matrices)
+        self.simulated = any(isinstance(block.orthants, Simulator) for block in blocks)
         self.n_coefficients = sum(x.shape[1] for x in matrices)
         self._of_scatter = slice(self.n_coefficients, -1 if nu is None else None)
         self._latest: dict[bytes, tuple[float, Floats, Floats]] = {}
 
     def pack(self, coefficients: Floats, scatter: Floats, nu: float) -> Floats:
+        """Return the point that has these parameters."""
         last = [np.log(nu - 2)] if self.fixed_nu is None else []
         return np.concatenate([coefficients, from_scatter(scatter), last])
 
-    def unpack(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """Coefficients, scatter and nu. ``point`` may have leading axes."""
+    def unpack(self, point: Floats) -> Parameters:
+        """Return the parameters at ``point``, which may have leading axes."""
         scatter = to_scatter(point[..., self._of_scatter], self.size)
-        return point[..., : self.n_coefficients], scatter, self._nu(point)
+        return Parameters(point[..., : self.n_coefficients], scatter, self._nu(point))
 
     def _nu(self, point: Floats) -> Floats:
         if self.fixed_nu is None:
@@ -250,20 +266,21 @@ class Likelihood:
         return np.full(point.shape[:-1], float(self.fixed_nu))
 
     def at_limit(self, point: Floats) -> bool:
+        """Return whether nu is estimated, and at an end of its range."""
         return self.fixed_nu is None and not NU_RANGE[0] + 1e-6 < point[-1] < NU_RANGE[1] - 1e-6
 
     def value(self, point: Floats) -> float:
+        """Return the log-likelihood."""
         return float(self.values(point[None])[0])
 
     def values(self, points: Floats) -> Floats:
-        totals = []
-        for batch in np.array_split(points, -(-len(points) * len(self.matrices[0]) // 50_000)):
-            coefficients, scatter, nu = self.unpack(batch)
-            mean = means(self.matrices, coefficients)
-            totals.append(sum(b.loglik(mean[:, b.rows], scatter, nu) for b in self.blocks))
-        return np.concatenate(totals)
+        """Return the log-likelihood at each row of ``points``."""
+        coefficients, scatter, nu = self.unpack(points)
+        mean = means(self.matrices, coefficients)
+        return np.sum([b.loglik(mean[:, b.rows], scatter, nu) for b in self.blocks], axis=0)
 
     def _by_rows(self, point: Floats, shift: Floats | float = 0) -> tuple[float, Floats, Floats]:
+        """Return the value, its derivatives by each mu, and those by the other parameters."""
         mean = means(self.matrices, point[: self.n_coefficients]) + shift
         scatter, derivatives = with_derivatives(point[self._of_scatter], self.size)
         nu, by_mean = float(self._nu(point)), np.zeros_like(mean)
@@ -276,20 +293,22 @@ class Likelihood:
         return sum(term.loglik.sum() for term in terms), by_mean, rest
 
     def _at(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The slope, the curvature and the final value all start from the same point."""
+        """Cache :meth:`_by_rows`, since the gradient and the Hessian start from one point."""
         if (key := point.tobytes()) not in self._latest:
             self._latest = {key: self._by_rows(point)}
         return self._latest[key]
 
     def _chain(self, by_mean: Floats) -> Floats:
+        """Turn derivatives by mu into derivatives by beta."""
         return np.concatenate([x.T @ g for x, g in zip(self.matrices, by_mean.T, strict=True)])
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its exact gradient."""
         value, by_mean, rest = self._at(point)
         return value, np.concatenate([self._chain(by_mean), rest])
 
     def hessian(self, point: Floats) -> Floats:
-        """Differences of the gradient. One shift of a mean serves all its covariates."""
+        """Return differences of the gradient. One shift of a mean serves all its covariates."""
         _, by_mean, rest = self._at(point)
         k, start = self.n_coefficients, 0
         hessian = np.zeros((len(point), len(point)))
@@ -303,73 +322,39 @@ class Likelihood:
             # The gradient by nu is itself a difference, so it needs a longer step.
             step = 20 * _STEP if j == len(point) - 1 else _STEP
             _, new_mean, new_rest = self._by_rows(point + step * (np.arange(len(point)) == j))
-            hessian[:, j] = (
-                np.concatenate([self._chain(new_mean - by_mean), new_rest - rest]) / step
-            )
+            hessian[:, j] = np.append(self._chain(new_mean - by_mean), new_rest - rest) / step
         return np.triu(hessian) + np.triu(hessian, 1).T
 
 
-class UnrelatedPairs(Block):
-    """A normal prior around zero for each pair's partial correlation, as firm as the data."""
-
-    def __init__(self, used: np.ndarray, needed: int, parties: Parties) -> None:
-        together = used.T.astype(int) @ used
-        self.rows, self.pairs = np.arange(0), together < needed
-        each = np.minimum.outer(np.diag(together), np.diag(together))
-        self._seldom = ~self.pairs & (together < 5 * needed) & (together < each)
-        self._precision, self._parties = len(used), parties
-
-    def added_to(self, likelihood: Likelihood) -> Likelihood:
-        if not self.pairs.any():
-            return likelihood
-        return Likelihood([*likelihood.blocks, self], likelihood.matrices, likelihood.fixed_nu)
-
-    def notes(self) -> list[str]:
-        notes = []
-        if self.pairs.any():
-            notes.append(
-                "Too seldom seen together to show how their errors are related: "
-                f"{self._listed(self.pairs)}. They are taken as unrelated, given the other "
-                "parties. Any rho or prediction that involves both rests on that, and its standard "
-                "error does not show it."
-            )
-        if self._seldom.any():
-            notes.append(
-                f"Seen together in few districts: {self._listed(self._seldom)}. How their errors "
-                "are related is less certain than the intervals say."
-            )
-        return notes
-
-    def _listed(self, pairs: np.ndarray) -> str:
-        names = self._parties.names
-        return "; ".join(f"{names[j]!r} and {names[k]!r}" for j, k in np.argwhere(np.triu(pairs)))
-
-    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
-        contrast = self._parties.contrast
-        solved = np.linalg.solve(scatter, contrast)
-        inverse = contrast.T @ solved  # parties by parties, whichever is the reference
-        sizes = np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
-        partial = self.pairs * inverse / sizes
-        by_inverse = np.diag((partial**2).sum(axis=1)) / sizes - partial / sizes
-        # Each pair is in the matrix twice.
-        log_prior = -self._precision * (partial**2).sum(keepdims=True)[0] / 4
-        return Terms(log_prior, mean, -self._precision * solved @ by_inverse @ solved.T / 2, 0.0)
+@cache
+def pairs(size: int) -> tuple[Ints, Ints]:
+    """Return the positions below the diagonal, in the order of the correlations."""
+    return np.tril_indices(size, -1)
 
 
-def district_blocks(
-    districts: Districts, censored: np.ndarray, below: np.ndarray, how: Integration
-) -> list[Block]:
-    """Districts whose matrices have one shape make a block, so that NumPy takes them together."""
-    parties, stood, full = districts.parties, districts.stood, np.flatnonzero(districts.full)
-    blocks: list[Block] = [Observed(full, districts.log_ratios)]
-    n_stood, n_below = stood.sum(axis=1), below.sum(axis=1)
-    # Beside a lone party there are no ratios, so only the region is left, if there is one.
-    region = (censored | (n_stood == 1)) & (n_below > 0)
-    for compared in np.unique((n_stood + n_below)[region]):
-        rows = np.flatnonzero(region & (n_stood + n_below == compared))
-        blocks.append(Censored(rows, stood[rows], below[rows], parties, how))
-    kept = ~censored & ~districts.full & (n_stood > 1)
-    for present, weak in sorted(set(zip(n_stood[kept], n_below[kept], strict=True))):
-        rows = np.flatnonzero(kept & (n_stood == present) & (n_below == weak))
-        blocks.append(Ratios(rows, districts.shares[rows], below[rows], parties, how))
-    return blocks
+def to_scatter(free: np.ndarray, size: int) -> np.ndarray:
+    """Return the scatter matrix that has the unbounded parameters ``free``.
+
+    They are the log scales, then Fisher's z of each partial correlation given the earlier
+    equations. With two equations, that is the one ordinary correlation.
+    """
+    z = np.zeros((*free.shape[:-1], size, size), dtype=free.dtype)
+    z[..., *pairs(size)] = free[..., size:]
+    unexplained = np.cumprod(1 / np.cosh(z), axis=-1) * np.cosh(z)
+    factor = (np.tanh(z) + np.eye(size)) * unexplained * np.exp(free[..., :size, None])
+    return factor @ factor.mT
+
+
+def from_scatter(scatter: Floats) -> Floats:
+    """Invert :func:`to_scatter`."""
+    scales = np.sqrt(np.diag(scatter))
+    factor = np.linalg.cholesky(scatter) / scales[:, None]
+    unexplained = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
+    below = pairs(len(scatter))
+    return np.concatenate([np.log(scales), np.arctanh(factor[below] / unexplained[below])])
+
+
+def with_derivatives(free: Floats, size: int) -> tuple[Floats, Floats]:
+    """Return the scatter and its derivative by each parameter, exactly, by a complex step."""
+    stepped = to_scatter(free + 1e-30j * np.eye(len(free)), size)
+    return stepped[0].real, stepped.imag * 1e30

@@ -1,4 +1,9 @@
-"""Whether the votes in use can identify the model, and least squares on them as a first guess."""
+"""Maximising the likelihood: starting values, priors, and Newton's method.
+
+Without a prior, the posterior's mode is the maximum likelihood estimate. The inverse of the
+curvature there is the covariance of a normal approximation, which importance sampling can check.
+The chapter "Borrowing strength" explains the priors and that check.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,97 +14,26 @@ from scipy.special import softmax
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.formulas import variables_of
 from votelab._core.numerics import dependent_columns
-from votelab._io.design import covariates
-from votelab.multiparty._data import (
-    AMONG_FULL,
-    Absences,
-    Districts,
-    Equations,
-    Formulas,
-    Parties,
-    formula_list,
-)
-from votelab.multiparty._likelihood import NU_RANGE, Likelihood, means
+from votelab._core.parallel import progress_bar, run_all, single_threaded
+from votelab.multiparty._data import Districts, means
+from votelab.multiparty._likelihood import NU_RANGE, Block, Likelihood, Terms
 
-KEEP_VOTES = 'Or use the votes of partly contested districts: see absence="weak" or "ignorable".'
-
-
-def check_gaps(districts: Districts, formula: Formulas) -> None:
-    """A party's own covariate is often missing where it is absent, and those rows must stay."""
-    sheet, parties = districts.sheet, districts.parties
-    for text in dict.fromkeys(formula_list(formula, parties)):
-        for name, gaps in covariates(sheet, variables_of(text, sheet), False).isna().items():
-            for party, stood in zip(parties.names, districts.stood.T, strict=True):
-                if gaps.any() and np.array_equal(gaps, ~stood):
-                    raise InputError(
-                        f"Column {name!r}: the value is missing wherever {party!r} is absent. Keep "
-                        'those rows. If its absence is "ignorable", fill in 0 and use the column '
-                        "only in that party's own formula, in a dict. Otherwise fill in the "
-                        "values that it would have had."
-                    ) from None
-
-
-def check_enough(districts: Districts, absences: Absences, width: int, spare: int) -> None:
-    """Each party's vote must be used in ``spare`` more districts than it has coefficients."""
-    needed = width + spare
-    names, used = districts.parties.names, absences.used.sum(axis=0)
-    if used.min() >= needed:
-        return
-    if districts.full.all():
-        raise InputError(
-            f"Too few districts: every party stood in {len(districts.full)}, and the model needs "
-            f"at least {needed}. Add districts, or use fewer covariates."
-        )
-    opposed = districts.stood[districts.stood.sum(axis=1) > 1].sum(axis=0)
-    fewer = ", or use fewer covariates" * (width > 1)
-    if rare := [
-        f"{names[j]!r} stood in only {opposed[j]}" for j in np.flatnonzero(opposed < needed)
-    ]:
-        raise InputError(
-            f"Too few districts: {'; '.join(rare)} against a rival, and with {len(names)} parties "
-            f"each needs at least {needed}. Leave out the rarest{fewer}."
-        )
-    last = np.flatnonzero(~districts.stood.all(axis=0) & (absences.words == "last"))
-    raise InputError(
-        f"Too few districts: every party stood in {districts.full.sum()}, and votes are unused "
-        f"wherever one of {[names[j] for j in last]} is absent. That leaves "
-        f"{names[used.argmin()]!r} with {used.min()}, and it needs at least {needed}. To use those "
-        f'votes, give these parties absence="weak" or "ignorable"{fewer}.'
-    )
-
-
-def check_rank(districts: Districts, absences: Absences, equations: Equations) -> None:
-    """Each party's covariates must vary among the districts where its vote is used."""
-    parties, designs = districts.parties, list(equations.designs.values())
-    for design in designs:
-        design.check_rank()
-    if not absences.used[~districts.full].any():
-        for design in designs:
-            design.check_rank(
-                districts.full, AMONG_FULL, f" {KEEP_VOTES}" * (not districts.full.all())
-            )
-        return
-    own = dict(zip(parties.equations, equations.formulas, strict=True))
-    for name, used in zip(parties.names, absences.used.T, strict=True):
-        if name in own or len(designs) == 1:
-            equations.designs[own.get(name, equations.formulas[0])].check_rank(
-                used,
-                f", among the districts where the vote of {name!r} is used",
-                f" Or give {name!r} a shorter formula of its own, in a dict, with a party that "
-                "stands everywhere as reference=.",
-            )
+_PROPOSAL_NU = 12  # heavier tails than the posterior's keep the weights bounded
+_STALLS = 3
+_BATCH = 50_000  # draws times districts
 
 
 def least_squares(
-    districts: Districts, used: np.ndarray, matrices: list[Floats], has_prior: bool = False
+    districts: Districts, matrices: list[Floats], has_prior: bool = False
 ) -> tuple[Floats, Floats]:
-    """Coefficients, and residuals by party, from log votes less each district's mean of those used.
+    """Return coefficients, and residuals by party, from the log votes that are used.
 
-    Centring removes what the ratios cannot show, and treats no party as special.
+    Each district's mean is subtracted first. That removes what the ratios cannot show, and treats
+    no party as special.
     """
-    parties, counts = districts.parties, np.maximum(used.sum(axis=1, keepdims=True), 1)
+    parties, used = districts.parties, districts.used
+    counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
 
     def centred(values: Floats) -> Floats:
         return used * (values - (used * values).sum(axis=1, keepdims=True) / counts)
@@ -113,7 +47,7 @@ def least_squares(
     right = np.concatenate([x.T @ y for x, y in zip(matrices, targets, strict=True)])
     unit = np.where(np.diag(left) > 0, np.diag(left), np.inf) ** -0.5
     solution, _, rank, _ = np.linalg.lstsq(left * unit * unit[:, None], right * unit, 1e-13)
-    if rank < len(left) and used[~districts.full].any() and not has_prior:
+    if rank < len(left) and districts.keeps_ratios and not has_prior:
         raise InputError(
             "Some parties never meet the others, directly or through a common rival, in districts "
             "with like covariates. Fit each group of parties alone, or use fewer covariates."
@@ -122,9 +56,10 @@ def least_squares(
     return coefficients, centred(logs - means(matrices, coefficients) @ parties.embedding.T)
 
 
-def initial_scatter(residuals: Floats, used: np.ndarray, parties: Parties) -> Floats:
-    """A first guess, from the residuals of :func:`least_squares`."""
-    residuals, used = residuals[used.any(axis=1)], used[used.any(axis=1)]
+def initial_scatter(districts: Districts, residuals: Floats) -> Floats:
+    """Return a starting value for the scatter, from the residuals of :func:`least_squares`."""
+    parties, rows = districts.parties, districts.used.any(axis=1)
+    residuals, used = residuals[rows], districts.used[rows]
     ratios = residuals @ parties.contrast.T
     if exact := dependent_columns(ratios * (ratios.std(axis=0) > 1e-8)):
         raise InputError(
@@ -137,100 +72,118 @@ def initial_scatter(residuals: Floats, used: np.ndarray, parties: Parties) -> Fl
     return squares / len(used)
 
 
-_PROPOSAL_NU = 12  # heavier tails than the posterior's keep the weights bounded
-_STALLS = 3
+class UnrelatedPairs(Block):
+    """A normal prior around zero for the partial correlations of parties that seldom meet.
+
+    Its precision is the number of districts. It has no rows, and is summed as one more block.
+    """
+
+    def __init__(self, districts: Districts, pairs: np.ndarray) -> None:
+        self.rows, self._pairs = np.arange(0), pairs
+        self._precision, self._contrast = len(districts.full), districts.parties.contrast
+
+    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
+        solved = np.linalg.solve(scatter, self._contrast)
+        inverse = self._contrast.T @ solved  # parties by parties, whichever is the reference
+        sizes = np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
+        partial = self._pairs * inverse / sizes
+        by_inverse = np.diag((partial**2).sum(axis=1)) / sizes - partial / sizes
+        # Each pair is in the matrix twice.
+        log_prior = -self._precision * (partial**2).sum(keepdims=True)[0] / 4
+        return Terms(log_prior, mean, -self._precision * solved @ by_inverse @ solved.T / 2, 0.0)
 
 
 class Mode(NamedTuple):
+    """The posterior's mode, and the normal approximation around it."""
+
     point: Floats
-    factor: Floats  # its product with its transpose is the covariance; NaN if there is no peak
+    factor: Floats  # its product with its transpose is the covariance; NaN if this is no maximum
     converged: bool
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """The likelihood times independent normal priors. A precision of zero is a flat prior."""
+
     likelihood: Likelihood
     prior_mean: Floats | float = 0.0
     prior_precision: Floats | float = 0.0
-    named: Callable[[Floats], Floats] = np.asarray  # a linear map to the parameters of the prior
+    reported: Callable[[Floats], Floats] = np.asarray  # a linear map to the prior's parameters
 
     def _log_prior(self, points: Floats) -> Floats:
-        return (
-            -(self.prior_precision * (self.named(points) - self.prior_mean) ** 2).sum(axis=-1) / 2
-        )
+        deviations = self.reported(points) - self.prior_mean
+        return -(self.prior_precision * deviations**2).sum(axis=-1) / 2
 
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
+        """Return the log posterior and its gradient."""
         try:
             with np.errstate(all="ignore"):
                 value, gradient = self.likelihood.value_and_gradient(point)
         except np.linalg.LinAlgError:  # a trial step went too far
             return -np.inf, point
-        gap = self.named(point) - self.prior_mean
-        pull = self.named(np.eye(len(point))) @ (self.prior_precision * gap)
-        return value + float(self._log_prior(point)), gradient - pull
+        deviations = self.reported(point) - self.prior_mean
+        shrinkage = self.reported(np.eye(len(point))) @ (self.prior_precision * deviations)
+        return value + float(self._log_prior(point)), gradient - shrinkage
 
     def _curvature(self, point: Floats, size: int) -> tuple[Floats, Floats]:
-        """Eigenvalues and scaled eigenvectors of the first ``size`` parameters' information."""
-        slopes = self.named(np.eye(len(point)))
+        """Return eigenvalues and scaled eigenvectors of the information in ``point[:size]``."""
+        slopes = self.reported(np.eye(len(point)))
         information = (slopes * self.prior_precision) @ slopes.T - self.likelihood.hessian(point)
         unit = (np.abs(np.diag(information))[:size] + 1e-300) ** -0.5
         values, vectors = np.linalg.eigh(information[:size, :size] * unit * unit[:, None])
         return values, np.pad(unit[:, None] * vectors, ((0, len(point) - size), (0, 0)))
 
-    def at(self, point: Floats, converged: bool = True) -> Mode:
-        """The normal approximation. A nu at its limit is held there."""
+    def approximation(self, point: Floats, converged: bool = True) -> Mode:
+        """Return the normal approximation at ``point``. A nu at its limit is held there."""
         values, vectors = self._curvature(point, len(point) - self.likelihood.at_limit(point))
-        peak = bool(values.min() > 1e-13)
+        concave = bool(values.min() > 1e-13)
         # The symmetric root does not depend on the signs that the eigenvectors happen to get.
         basis = vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)
-        factor = (vectors / np.sqrt(values if peak else np.nan)) @ basis[: len(values)].T
-        return Mode(point, factor, converged and peak)
+        factor = (vectors / np.sqrt(values if concave else np.nan)) @ basis[: len(values)].T
+        return Mode(point, factor, converged and concave)
 
     def maximise(
-        self,
-        point: Floats,
-        max_iter: int,
-        tick: Callable[[], object],
-        rough: Self | None = None,
-        tolerance: float = 1e-6,
+        self, point: Floats, max_iter: int, rough: Self | None = None, tolerance: float = 1e-6
     ) -> tuple[Floats, bool]:
-        """Newton's method, with steps that are halved until they climb. Also whether it arrived.
+        """Run Newton's method from ``point``. Return the last point, and whether it converged.
 
-        Curvature is the costly part, and only sets the pace: the exact slope decides where the
-        climb ends. So a ``rough`` posterior may supply it, for as long as the gains fall fast.
+        The Hessian is the costly part, and only sets the pace: the exact gradient decides where
+        the search ends. So a ``rough`` posterior may supply it, for as long as the gains fall fast.
         """
         likelihood, k = self.likelihood, self.likelihood.n_coefficients
         (value, gradient), gain, stalls = self._evaluate(point), np.inf, 0
-        for _ in range(max_iter):
-            tick()
-            pinned = likelihood.at_limit(point) and gradient[-1] * (point[-1] - 1) > 0
-            guide = rough if rough and stalls < _STALLS else self
-            # Near the top, a step is too short to change it much.
-            if guide is self or stalls or gain > 1 or likelihood.at_limit(point):
-                values, vectors = guide._curvature(point, len(point) - pinned)
-            step = vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-12))
-            gain, earlier = float(step @ gradient), gain
-            stalls += earlier / 2 < gain < 1
-            step /= max(1, np.abs(step[k:]).max() / 1.5)
-            for _ in range(30):
-                trial = point + step
-                if likelihood.fixed_nu is None:
-                    trial[-1] = np.clip(trial[-1], *NU_RANGE)
-                new_value, new_gradient = self._evaluate(trial)
-                if new_value >= value - 1e-9 and np.isfinite(new_gradient).all():
-                    break
-                step /= 2
-            else:
-                return point, gain < 1e-4
-            point, value, gradient = trial, new_value, new_gradient
-            if gain < tolerance:
-                return point, True
+        with progress_bar(None, "Newton steps") as bar:
+            for _ in range(max_iter):
+                bar.update()
+                pinned = likelihood.at_limit(point) and gradient[-1] * (point[-1] - 1) > 0
+                guide = rough if rough and stalls < _STALLS else self
+                # Near the maximum, a step is too short to change the Hessian much.
+                if guide is self or stalls or gain > 1 or likelihood.at_limit(point):
+                    values, vectors = guide._curvature(point, len(point) - pinned)
+                # Absolute eigenvalues make the step go uphill where the surface is not concave.
+                step = vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-12))
+                gain, earlier = float(step @ gradient), gain
+                stalls += earlier / 2 < gain < 1
+                step /= max(1, np.abs(step[k:]).max() / 1.5)
+                for _ in range(30):  # halve the step until the posterior rises
+                    trial = point + step
+                    if likelihood.fixed_nu is None:
+                        trial[-1] = np.clip(trial[-1], *NU_RANGE)
+                    new_value, new_gradient = self._evaluate(trial)
+                    if new_value >= value - 1e-9 and np.isfinite(new_gradient).all():
+                        break
+                    step /= 2
+                else:
+                    return point, gain < 1e-4
+                point, value, gradient = trial, new_value, new_gradient
+                if gain < tolerance:
+                    return point, True
         return point, False
 
     def importance_sample(
-        self, mode: Mode, draws: int, rng: np.random.Generator
+        self, mode: Mode, draws: int, rng: np.random.Generator, n_jobs: int = 1
     ) -> tuple[Floats, Floats]:
-        """Draws from a t around the mode, and weights that turn them into the exact posterior."""
+        """Return draws from a t around the mode, with weights that make them the posterior's."""
         size = mode.factor.shape[1]
         errors = rng.standard_normal((draws, size))
         errors /= np.sqrt(rng.chisquare(_PROPOSAL_NU, (draws, 1)) / _PROPOSAL_NU)
@@ -241,6 +194,10 @@ class Posterior:
             allowed &= np.abs(points[:, -1] - points[:, -1].clip(*NU_RANGE)) < 1e-6
         log_weights = np.full(draws, -1e300)
         if allowed.any():
-            log_weights[allowed] = self.likelihood.values(points[allowed])
+            each = max(1, _BATCH // len(self.likelihood.matrices[0]))
+            batches = np.split(points[allowed], range(each, allowed.sum(), each))
+            with single_threaded(), progress_bar(len(batches), "Importance sampling") as bar:
+                values = run_all(self.likelihood.values, [(b,) for b in batches], n_jobs, bar)
+                log_weights[allowed] = np.concatenate(list(values))
         weights = softmax(log_weights + self._log_prior(points) - proposal)
         return points, weights * allowed

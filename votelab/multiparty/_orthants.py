@@ -1,7 +1,9 @@
-"""Lower orthant probabilities of the t in one and two dimensions, accurate in the tails.
+"""Orthant probabilities of the t: the chance that every coordinate lies below its limit.
 
-Like the simulator, they give each log probability with its derivatives by the limits, the scatter
-matrix and the degrees of freedom.
+One dimension has a closed form, two take a quadrature that is accurate in the tails, and more are
+simulated by GHK. Each method takes a stack of orthants, and returns their log probabilities with
+the derivatives of those by the limits, by the scatter matrix and by nu. The chapter "Orthants in
+many dimensions" derives GHK, and has a plain version of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +13,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri, stdtr
 from scipy.stats import qmc
 
-from votelab._core.arrays import Floats, Ints, matvec, vecmat
+from votelab._core.arrays import Floats, matvec, vecmat
 from votelab.multiparty._distribution import t_divisors, t_log_density
 
 Orthants = tuple[Floats, Floats, Floats, Floats]
@@ -21,6 +23,8 @@ _GRID = np.linspace(-2.9, 2.9, 101)
 _NODES = expit(np.pi * np.sinh(_GRID))
 _WEIGHTS = (_GRID[1] - _GRID[0]) * np.pi * np.cosh(_GRID) * _NODES * (1 - _NODES)
 _TINY = 1e-300
+_NU_STEP = 1e-4  # derivatives by nu are central differences, with this relative step
+_CELLS = 16_000  # a batch this small stays in the processor's cache
 
 
 def _kernel(square: Floats, nu: float) -> Floats:
@@ -31,23 +35,23 @@ def _density(x: Floats, nu: float) -> Floats:
     return np.exp(t_log_density(x * x, 0, 1, nu))
 
 
-def _nu_step(nu: float) -> float:
-    return 1e-4 * nu
-
-
 def univariate(limits: Floats, scatter: Floats, nu: float) -> Orthants:
+    """Compute orthants in one dimension, from the distribution function of the t."""
     scale = np.sqrt(scatter[:, 0])
     h = limits / scale
     p = stdtr(nu, h) + _TINY
     slope, by_nu = _density(h, nu) / p, np.zeros_like(p)
     if np.isfinite(nu):
-        step = _nu_step(nu)
+        step = _NU_STEP * nu
         by_nu = (stdtr(nu + step, h) - stdtr(nu - step, h)) / (2 * step * p)
     return np.log(p[:, 0]), slope / scale, (-slope * h / (2 * scale**2))[..., None], by_nu[:, 0]
 
 
 def bivariate(limits: Floats, scatter: Floats, nu: float) -> Orthants:
-    """Integrate the derivative by the correlation, from -1 upwards: every term is positive."""
+    """Compute orthants in two dimensions, by integrating the derivative by the correlation.
+
+    The integral runs upwards from a correlation of -1, so every term is positive.
+    """
     scales = np.sqrt(np.diagonal(scatter, axis1=1, axis2=2))
     x = limits / scales
     (h, k), product = x.T, scales.prod(axis=1)
@@ -71,26 +75,25 @@ def bivariate(limits: Floats, scatter: Floats, nu: float) -> Orthants:
     by_scatter[:, 0, 1] = by_scatter[:, 1, 0] = by_rho / (2 * product)
     by_nu = np.zeros_like(p)
     if np.isfinite(nu):
-        step = _nu_step(nu)
+        step = _NU_STEP * nu
         by_nu = np.log(probability(nu + step) / probability(nu - step)) / (2 * step)
     return np.log(p), by_x / scales, by_scatter, by_nu
 
 
-_CELLS = 16_000  # a batch this small stays in the processor's cache
-
-
 class _Paths(NamedTuple):
-    """A batch of orthants. All but the last two are coordinates by orthants by points."""
+    """GHK's simulated paths. All but the last two are coordinates by orthants by points."""
 
     uniform: Floats
-    cut: Floats
-    inside: Floats
-    drawn: Floats
+    cut: Floats  # a coordinate's standardised limit, given the draws of the earlier ones
+    inside: Floats  # the normal probability below that limit
+    drawn: Floats  # a normal draw, truncated at that limit
     share: Floats  # each point's part of its orthant's probability
     log_p: Floats
 
 
 class Simulator:
+    """The GHK simulator. Its quasi-random points are fixed, so its results are smooth."""
+
     def __init__(self, orthants: int, size: int, points: int, rng: np.random.Generator) -> None:
         self._points = qmc.Sobol(size, seed=rng).random(points).T + 2.0**-32
         # Each orthant shifts the points, so that errors cancel across districts.
@@ -111,7 +114,7 @@ class Simulator:
             yield rows, _forwards(limits[rows], factor[rows], divisor, uniform)
 
     def log_p(self, limits: Floats, scatter: Floats, nu: float) -> Floats:
-        """The log probabilities alone, in half the time."""
+        """Return the log probabilities alone, which takes half the time."""
         factor, divisor = np.linalg.cholesky(scatter).astype(float), t_divisors(self._points[0], nu)
         return np.concatenate([paths.log_p for _, paths in self._batches(limits, factor, divisor)])
 
@@ -122,9 +125,9 @@ class Simulator:
             slope = (above - below) / (2e-4 * nu)
         factor, parts = np.linalg.cholesky(scatter).astype(float), []
         for rows, paths in self._batches(limits, factor, divisor):
-            pull, by_factor = _backwards(paths, factor[rows])
-            by_nu = np.vecdot(limits[rows], (pull @ slope).T)
-            parts.append((paths.log_p, (pull @ divisor).T, by_factor, by_nu))
+            by_cut, by_factor = _backwards(paths, factor[rows])
+            by_nu = np.vecdot(limits[rows], (by_cut @ slope).T)
+            parts.append((paths.log_p, (by_cut @ divisor).T, by_factor, by_nu))
         log_p, by_limits, by_factor, by_nu = map(np.concatenate, zip(*parts, strict=True))
         # From slopes by the Cholesky factor to slopes by the matrix itself.
         inner = np.tril(factor.mT @ by_factor) * (1 - np.eye(limits.shape[1]) / 2)
@@ -134,6 +137,10 @@ class Simulator:
 
 
 def _forwards(limits: Floats, factor: Floats, divisor: Floats, uniform: Floats) -> _Paths:
+    """Draw each coordinate below its limit, given the earlier ones.
+
+    The orthant's probability is the mean over the points of the product of ``inside``.
+    """
     count, size = limits.shape
     scales = factor.diagonal(0, 1, 2)
     limits, factor = limits / scales, factor / scales[..., None]
@@ -156,39 +163,43 @@ def _forwards(limits: Floats, factor: Floats, divisor: Floats, uniform: Floats) 
 
 
 def _backwards(paths: _Paths, factor: Floats) -> tuple[Floats, Floats]:
-    """The chain rule. pull[j] is the derivative by the numerator of cut[j]."""
+    """Apply the chain rule backwards. by_cut[j] is the derivative by the numerator of cut[j]."""
     uniform, cut, inside, drawn, share, _ = paths
     size, share = len(cut), share / np.sqrt(2 * np.pi)
-    pull, by_factor = np.empty_like(cut), np.zeros_like(factor)
+    by_cut, by_factor = np.empty_like(cut), np.zeros_like(factor)
     for j in reversed(range(size)):
         by_inside = share / inside[j]
         if j < size - 1:
-            by_drawn = vecmat(factor[:, j + 1 :, j], pull[j + 1 :].swapaxes(0, 1))
+            by_drawn = vecmat(factor[:, j + 1 :, j], by_cut[j + 1 :].swapaxes(0, 1))
             by_inside -= by_drawn * uniform[j] * np.exp(0.5 * drawn[j] ** 2)
-        np.multiply(by_inside, np.exp(-0.5 * cut[j] ** 2) / factor[:, j, j, None], out=pull[j])
-        by_factor[:, j, :j] = -matvec(drawn[:j].swapaxes(0, 1), pull[j])
-        by_factor[:, j, j] = -np.vecdot(pull[j], cut[j])
-    return pull, by_factor
+        np.multiply(by_inside, np.exp(-0.5 * cut[j] ** 2) / factor[:, j, j, None], out=by_cut[j])
+        by_factor[:, j, :j] = -matvec(drawn[:j].swapaxes(0, 1), by_cut[j])
+        by_factor[:, j, j] = -np.vecdot(by_cut[j], cut[j])
+    return by_cut, by_factor
 
 
 Integrator: TypeAlias = Callable[[Floats, Floats, float], Orthants]
 
 
 class Integration(NamedTuple):
-    """How to simulate: on how many points, and at what guess of the parameters to order limits."""
+    """Options for simulation: the number of points, and a guess at the parameters."""
 
     mean: Floats  # districts by equations
     scatter: Floats
     points: int
     rng: np.random.Generator
 
-    def integrator(self, count: int, size: int) -> Integrator:
+    def prepare(
+        self, contrasts: Floats, limits: Floats, scatter: Floats
+    ) -> tuple[Floats, Integrator]:
+        """Return each orthant's contrasts with the tightest limit first, and an integrator.
+
+        GHK is most accurate in that order. It is chosen once, to keep the likelihood smooth.
+        """
+        tightness = limits / np.sqrt(np.diagonal(scatter, axis1=1, axis2=2))
+        order = np.argsort(tightness.round(8), axis=1, kind="stable")
+        contrasts = np.take_along_axis(contrasts, order[..., None], axis=1)
+        count, size = limits.shape
         if size > 2:
-            return Simulator(count, size, self.points, self.rng)
-        return bivariate if size == 2 else univariate
-
-
-def tightest_first(limits: Floats, scatter: Floats) -> Ints:
-    """The order in which GHK is most accurate. It then stays fixed, to keep the result smooth."""
-    tightness = limits / np.sqrt(np.diagonal(scatter, axis1=1, axis2=2))
-    return np.argsort(tightness.round(8), axis=1, kind="stable")[..., None]
+            return contrasts, Simulator(count, size, self.points, self.rng)
+        return contrasts, bivariate if size == 2 else univariate

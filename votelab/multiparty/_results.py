@@ -1,4 +1,8 @@
-"""The full-information fit."""
+"""What :func:`fit` returns: the estimates, their covariance, and checks of the fit.
+
+The likelihood is maximised over unbounded parameters. The delta method carries their covariance to
+the scales, correlations and nu that are reported. Votes and seats are in ``_quantities``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,25 +11,24 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Seed, generator
-from votelab._core.errors import InputError, check_whole
-from votelab._core.results import Summarised, Summary
-from votelab.multiparty._data import Absences, Districts, Equations
-from votelab.multiparty._distribution import (
-    LEVELS,
-    covered,
-    mahalanobis,
-)
-from votelab.multiparty._likelihood import means, pairs
+from votelab._core.errors import ConvergenceWarning, InputError, check_whole
+from votelab._core.notes import Notes
+from votelab._core.results import Summarised, Summary, significant
+from votelab.multiparty._data import Districts, Equations, means
+from votelab.multiparty._distribution import LEVELS, Parameters, covered, mahalanobis
+from votelab.multiparty._likelihood import pairs
 from votelab.multiparty._optimise import Mode, Posterior
-from votelab.multiparty._quantities import Parameters, Quantities
+from votelab.multiparty._quantities import Quantities
 
 
 def parameter_names(equations: Equations, free_nu: bool, unbounded: bool) -> list[str]:
+    """Name the coefficients, the scales, the correlations and, if it is estimated, nu."""
     parties = equations.parties.equations
     scale, link, nu = ("log sigma", "z", "log(nu - 2)") if unbounded else ("sigma", "rho", "nu")
     below = zip(*pairs(len(parties)), strict=True)
     links = [f"{link}[{parties[j]}, {parties[i]}]" for i, j in below]
-    return [*equations.names, *(f"{scale}[{p}]" for p in parties), *links, *[nu] * free_nu]
+    names = [*equations.names, *(f"{scale}[{party}]" for party in parties), *links]
+    return [*names, nu] if free_nu else names
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,8 +50,8 @@ class ImportanceCheck(Summarised):
     ess: float
 
     def summary(self) -> Summary:
-        tables = {"Unbounded parameters": self.table.map("{:z.3f}".format)}
-        return Summary("Importance sampling", {"Effective draws": f"{self.ess:,.0f}"}, tables)
+        facts = {"Effective draws": f"{self.ess:,.0f}"}
+        return Summary("Importance sampling", facts, {"Unbounded parameters": self.table})
 
 
 class MultipartyFit(Quantities):
@@ -69,25 +72,36 @@ class MultipartyFit(Quantities):
     def __init__(
         self,
         districts: Districts,
-        absences: Absences,
         equations: Equations,
         posterior: Posterior,
         mode: Mode,
         loglik: float,
         simulation_error: float,
-        notes: list[str],
     ) -> None:
-        self._districts, self._equations = districts, equations
-        self._ignorable, self._remarks = absences.words == "ignorable", absences.notes() + notes
+        self._districts, self._equations, self._designs = districts, equations, [equations.matrices]
         self._posterior, self._mode, self._likelihood = posterior, mode, posterior.likelihood
-        self._estimate = Parameters(*self._likelihood.unpack(mode.point))
-        self.loglik = loglik
-        self.converged, self.simulation_error = bool(mode.converged), simulation_error
+        self._estimate, self._notes = self._likelihood.unpack(mode.point), Notes()
+        self.loglik, self.simulation_error = loglik, simulation_error
+        self.converged = bool(mode.converged)
+        self._note_convergence()
+        if simulation_error > 1:
+            note = f"The log-likelihood's simulation error is {simulation_error:.1f}. Raise points."
+            self._notes.add(note, ConvergenceWarning)
+        if self._likelihood.at_limit(mode.point):
+            self._notes.add(f"nu reached its limit of {self.nu:g}, and is treated as known.")
+        if np.any(posterior.prior_precision):
+            self._notes.add("The estimates and standard errors include the prior.")
+
+    def _fitted(self) -> tuple[Floats, Floats, float]:
+        """Return the log-ratios' fitted means, their scatter and nu."""
+        coefficients, scatter, _ = self._estimate
+        return means(self._equations.matrices, coefficients), scatter, self.nu
 
     def _names(self, unbounded: bool = False) -> list[str]:
         return parameter_names(self._equations, self._likelihood.fixed_nu is None, unbounded)
 
     def _natural(self, point: Floats) -> Floats:
+        """Return the coefficients, scales, correlations and nu at an unbounded point."""
         coefficients, scatter, nu = self._likelihood.unpack(point)
         scales = np.sqrt(np.diag(scatter))
         links = (scatter / scales / scales[:, None])[pairs(len(scales))]
@@ -96,7 +110,19 @@ class MultipartyFit(Quantities):
     @property
     def params(self) -> pd.Series:
         """Coefficients, named ``party: term``; then each ``sigma``, each ``rho`` and ``nu``."""
-        return pd.Series(self._equations.named(self._natural(self._mode.point)), self._names())
+        return pd.Series(self._equations.reported(self._natural(self._mode.point)), self._names())
+
+    @property
+    def _covariance(self) -> Floats:
+        """The covariance of ``params``, by the delta method. A nu at its limit has none."""
+        point, k = self._mode.point, self._likelihood.n_coefficients
+        jacobian = np.eye(len(point))
+        for j, step in enumerate(1e-6 * np.eye(len(point))[k:], start=k):
+            jacobian[:, j] = (self._natural(point + step) - self._natural(point - step)) / 2e-6
+        factor = self._equations.reported((jacobian @ self._mode.factor).T).T
+        if self._likelihood.at_limit(point):
+            factor[-1] = np.nan
+        return factor @ factor.T
 
     def cov_params(self, *, unbounded: bool = False) -> pd.DataFrame:
         """Return the covariance matrix of the estimates.
@@ -112,68 +138,52 @@ class MultipartyFit(Quantities):
             Parameters by parameters. A ``nu`` at its limit has missing entries, or zeros on the
             unbounded scale.
         """
-        if unbounded:
-            factor, names = self._equations.named(self._mode.factor.T).T, self._names(True)
-            return pd.DataFrame(factor @ factor.T, names, names)
-        point, k = self._mode.point, self._likelihood.n_coefficients
-        jacobian = np.eye(len(point))
-        for j, step in enumerate(1e-6 * np.eye(len(point))[k:], start=k):
-            jacobian[:, j] = (self._natural(point + step) - self._natural(point - step)) / 2e-6
-        factor = self._equations.named((jacobian @ self._mode.factor).T).T.copy()
-        if self._likelihood.at_limit(point):
-            factor[-1] = np.nan
-        return pd.DataFrame(factor @ factor.T, self._names(), self._names())
-
-    @property
-    def bse(self) -> pd.Series:
-        """Standard errors from the Hessian. A ``nu`` at its limit has none."""
-        return pd.Series(np.sqrt(np.diag(self.cov_params())), self._names())
+        if not unbounded:
+            return super().cov_params()
+        factor, names = self._equations.reported(self._mode.factor.T).T, self._names(unbounded=True)
+        return pd.DataFrame(factor @ factor.T, names, names)
 
     @property
     def unbounded(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of equation 10's parameters, on which priors are placed."""
-        errors = np.linalg.norm(self._equations.named(self._mode.factor.T), axis=0)
-        columns = {
-            "estimate": self._equations.named(self._mode.point),
-            "se": np.where(errors > 0, errors, np.nan),
-        }
-        return pd.DataFrame(columns, self._names(unbounded=True))
+        errors = np.linalg.norm(self._equations.reported(self._mode.factor.T), axis=0)
+        table = pd.DataFrame(
+            {"estimate": self._equations.reported(self._mode.point)}, self._names(True)
+        )
+        return table.assign(se=np.where(errors > 0, errors, np.nan))
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
-        """Symmetric on an unbounded scale, so that no limit leaves its parameter's range."""
-        value, margin = self.params, z * self.bse
-        k, size, free = (
-            self._likelihood.n_coefficients,
-            self._likelihood.size,
-            self._likelihood.fixed_nu is None,
-        )
-        scales, links = slice(k, k + size), slice(k + size, len(value) - free)
-        v, limits = value.to_numpy(), []
-        for m in (-margin.to_numpy(), margin.to_numpy()):
-            limit = v + m
-            limit[scales] = v[scales] * np.exp(m[scales] / v[scales])
-            limit[links] = np.tanh(np.arctanh(v[links]) + m[links] / (1 - v[links] ** 2))
-            if free:
-                with np.errstate(over="ignore"):
-                    limit[-1] = 2 + (v[-1] - 2) * np.exp(m[-1] / (v[-1] - 2))
-            limits.append(pd.Series(limit, value.index))
-        return limits[0], limits[1]
+        margin = z * self.bse.to_numpy()
+        return self._moved(-margin), self._moved(margin)
+
+    def _moved(self, step: Floats) -> pd.Series:
+        """Add ``step`` to ``params`` on an unbounded scale, so that none leaves its range."""
+        value = self.params.to_numpy()
+        k, size = self._likelihood.n_coefficients, self._likelihood.size
+        sigma, rho = slice(k, k + size), slice(k + size, k + size * (size + 1) // 2)
+        nu = slice(rho.stop, None)  # empty if nu is fixed
+        moved = value + step
+        moved[sigma] = value[sigma] * np.exp(step[sigma] / value[sigma])
+        moved[rho] = np.tanh(np.arctanh(value[rho]) + step[rho] / (1 - value[rho] ** 2))
+        with np.errstate(over="ignore"):
+            moved[nu] = 2 + (value[nu] - 2) * np.exp(step[nu] / (value[nu] - 2))
+        return pd.Series(moved, self._names())
 
     def _draw(self, draws: int, rng: np.random.Generator) -> Parameters:
-        self._check_peak()
+        self._check_maximum()
         errors = rng.standard_normal((draws, self._mode.factor.shape[1]))
-        return Parameters(*self._likelihood.unpack(self._mode.point + errors @ self._mode.factor.T))
+        return self._likelihood.unpack(self._mode.point + errors @ self._mode.factor.T)
 
-    def _check_peak(self) -> None:
+    def _check_maximum(self) -> None:
         if np.isnan(self._mode.factor).any():
             raise InputError("The fit is not at a maximum, so its parameters cannot be simulated.")
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Log-ratios less their fitted means, in the fully contested districts."""
-        data = self._districts
-        values = data.log_ratios - means(self._equations.matrices, self._estimate.coefficients)
-        return pd.DataFrame(values, data.sheet.frame.index, data.parties.equations)[data.full]
+        districts, (mean, _, _) = self._districts, self._fitted()
+        table = pd.DataFrame(districts.log_ratios - mean, districts.index, self.scatter.columns)
+        return table[districts.full]
 
     def coverage(self, levels: Sequence[float] = LEVELS) -> pd.Series:
         """Return the share of fully contested districts inside each of their confidence regions.
@@ -196,7 +206,9 @@ class MultipartyFit(Quantities):
         distance, _ = mahalanobis(self.residuals.to_numpy(), self._estimate.scatter)
         return covered(distance, self._likelihood.size, self.nu, levels)
 
-    def importance_check(self, draws: int = 2000, seed: Seed = 0) -> ImportanceCheck:
+    def importance_check(
+        self, draws: int = 2000, seed: Seed = 0, *, n_jobs: int = 1
+    ) -> ImportanceCheck:
         """Compare the normal approximation with the exact posterior, as in footnote 10.
 
         Parameters
@@ -205,6 +217,8 @@ class MultipartyFit(Quantities):
             The size of the importance sample.
         seed
             For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
+        n_jobs
+            The number of workers, or -1 for all. The result does not depend on it.
 
         Returns
         -------
@@ -212,40 +226,28 @@ class MultipartyFit(Quantities):
             Both means and standard deviations for each parameter, and the effective sample size.
         """
         check_whole("draws", draws, 2)
-        self._check_peak()
-        points, weights = self._posterior.importance_sample(self._mode, draws, generator(seed))
-        points = self._equations.named(points)
+        self._check_maximum()
+        rng = generator(seed)
+        points, weights = self._posterior.importance_sample(self._mode, draws, rng, n_jobs)
+        points = self._equations.reported(points)
         mean = weights @ points
-        table = self.unbounded.assign(
-            exact_mean=mean, exact_sd=np.sqrt(weights @ (points - mean) ** 2)
-        )
+        sd = np.sqrt(weights @ (points - mean) ** 2)
+        table = self.unbounded.assign(exact_mean=mean, exact_sd=sd)
         return ImportanceCheck(table, float(1 / (weights @ weights)))
 
-    def _convergence_notes(self) -> list[str]:
-        rough = (
-            f"The log-likelihood's simulation error is {self.simulation_error:.1f}. Raise points."
-        )
-        return super()._convergence_notes() + [rough] * (self.simulation_error > 1)
+    def _statistics(self) -> dict[str, float]:
+        full = int(self._districts.full.sum())
+        return {"N": self.nobs, "Fully contested": full, "Log-likelihood": self.loglik}
 
     def summary(self) -> Summary:
         facts = {
-            "Districts": f"{len(self._districts.full):,}",
+            "Districts": f"{self.nobs:,}",
             "Fully contested": f"{self._districts.full.sum():,}",
             "Reference": str(self.reference),
             "Log-likelihood": f"{self.loglik:,.2f}",
             "Converged": "yes" if self.converged else "no",
         }
-        notes = self._convergence_notes()
         if self.simulation_error:
-            facts["Its simulation error"] = f"{self.simulation_error:.2f}"
-        if self._likelihood.at_limit(self._mode.point):
-            notes.append(f"nu reached its limit of {self.nu:g}, and is treated as known.")
-        if np.any(self._posterior.prior_precision):
-            notes.append("The estimates and standard errors include the prior.")
+            facts["Its simulation error"] = significant(self.simulation_error, 2)
         title = "Additive logistic " + ("normal" if np.isinf(self.nu) else "t")
-        return Summary(
-            title,
-            facts,
-            {"Estimates": self._estimates()},
-            notes + self._remarks + self._districts.notes(self._equations.variables),
-        )
+        return self._summary(title, facts, {"Estimates": self._estimates()})

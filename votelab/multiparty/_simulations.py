@@ -1,13 +1,22 @@
-"""Simulated quantities on the scale of votes."""
+"""Draws of shares, effects and seats, and their summaries. ``_quantities`` makes the draws."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, check_probability
+from votelab._core.errors import DataWarning, InputError, check_probability
+from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
+
+
+def long_table(columns: dict[str, Any], rows: pd.Index, parties: list[str]) -> pd.DataFrame:
+    """Return a table with a line for each row and party, from arrays of rows by parties."""
+    index = pd.MultiIndex.from_product([rows.to_flat_index(), parties], names=["row", "party"])
+    return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,6 +50,11 @@ class Simulations(Summarised):
         """The standard deviation of the draws, as rows by parties."""
         return pd.DataFrame(self.draws.std(axis=0, ddof=1), self.rows, self.parties)
 
+    @property
+    def sd(self) -> pd.DataFrame:
+        """The same as :attr:`se`, under the name that seats and roll calls use for it."""
+        return self.se
+
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the mean, standard error and percentile interval of the draws.
 
@@ -58,14 +72,13 @@ class Simulations(Summarised):
         check_probability("alpha", alpha)
         lower, upper = np.quantile(self.draws, [alpha / 2, 1 - alpha / 2], axis=0)
         columns = {"mean": self.mean, "se": self.se, "lower": lower, "upper": upper}
-        labels = [self.rows.to_flat_index(), self.parties]
-        index = pd.MultiIndex.from_product(labels, names=["row", "party"])
-        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+        return long_table(columns, self.rows, self.parties)
 
     def summary(self) -> Summary:
-        table = (100 * self.table()).map("{:z.2f}".format)
-        table = table.droplevel("row") if len(self.rows) == 1 else table
-        notes = ["Only the first 60 lines are shown. See .table()."] * (len(table) > 60)
+        table = 100 * self.table()
+        if len(self.rows) == 1:
+            table = table.droplevel("row")
+        notes = ["Only the first 60 lines are shown. See .table()."] if len(table) > 60 else []
         tables = {"In percentage points, with 95% intervals": table.head(60)}
         return Summary(self.title, {"Draws": f"{len(self.draws):,}"}, tables, notes)
 
@@ -123,11 +136,9 @@ class Effect(Simulations):
         gain = draws.pop(party)
         if not gain.any():
             raise InputError(f"{party!r} gains nothing, so its gain has no sources.")
-        limits = (-draws).div(gain, axis=0).quantile([alpha / 2, 1 - alpha / 2])
+        lower, upper = (-draws).div(gain, axis=0).quantile([alpha / 2, 1 - alpha / 2]).to_numpy()
         fraction = -draws.mean() / gain.mean()
-        return pd.DataFrame(
-            {"fraction": fraction, "lower": limits.iloc[0], "upper": limits.iloc[1]}
-        )
+        return pd.DataFrame({"fraction": fraction, "lower": lower, "upper": upper})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -170,25 +181,24 @@ class Seats(Summarised):
         }
         return pd.DataFrame(columns).rename_axis("party")
 
-    def _doubts(self) -> list[str]:
-        """A gap counts if it is beyond chance, and a fiftieth of all the seats."""
-        if self.won is None:
-            return []
-        gaps = (self.draws.mean() - self.won).abs()
-        gaps = gaps[(gaps > 4 * self.draws.std()) & (gaps > self.won.sum() / 50)]
-        if gaps.empty or len(self.draws) < 20:
-            return []
-        party = gaps.idxmax()
-        return [
-            f"The model gives {party!r} about {self.draws[party].mean():,.0f} seats in the "
-            f"districts that it was fitted to, but it won {self.won[party]:,}. Add covariates, "
-            "such as the last result. If parties are absent, see absence= and as_contested= too."
-        ]
+    @cached_property
+    def _notes(self) -> Notes:  # type: ignore[override]
+        """Warn of a miss that is beyond chance, and more than a fiftieth of all the seats."""
+        notes = Notes(["The intervals hold no swing that is common to many districts."])
+        if self.won is not None and len(self.draws) >= 20:
+            misses = (self.draws.mean() - self.won).abs()
+            misses = misses[(misses > 4 * self.draws.std()) & (misses > self.won.sum() / 50)]
+            for party in misses.nlargest(1).index:
+                warning = (
+                    f"The model gives {party!r} about {self.draws[party].mean():,.0f} seats in the "
+                    f"districts that it was fitted to, but it won {self.won[party]:,}. Add "
+                    "covariates, such as the last result. If parties are absent, see absence= and "
+                    "as_contested= too."
+                )
+                notes.add(warning, DataWarning)
+        return notes
 
     def summary(self) -> Summary:
         facts = {"Districts": f"{self.draws.iloc[0].sum():,}", "Draws": f"{len(self.draws):,}"}
-        formats = {"mean": ".1f", "sd": ".1f", "lower": ",.0f", "upper": ",.0f", "majority": ".0%"}
-        table = self.table().apply(lambda x: x.map(lambda value: f"{value:{formats[x.name]}}"))
-        table = table if self.won is None else table.assign(won=self.won.map("{:,}".format))
-        note = "The intervals hold no swing that is common to many districts."
-        return Summary("Seats won", facts, {"With 95% intervals": table}, [*self._doubts(), note])
+        table = self.table() if self.won is None else self.table().assign(won=self.won)
+        return self._summary("Seats won", facts, {"With 95% intervals": table})

@@ -1,4 +1,4 @@
-"""Plots of district results and fits. Each returns its matplotlib axes or figure."""
+"""Plots of district results, fits and imputations. Each returns its matplotlib axes or figure."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 from votelab import style
-from votelab._core.errors import InputError, check_type
-from votelab._core.plotting import MARKERS, axes_or_new
+from votelab._core.errors import InputError, check_type, check_whole
+from votelab._core.plotting import MARKERS, as_panels, axes_or_new
 from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
 from votelab.multiparty._data import Districts, Parties
 from votelab.multiparty._distribution import LEVELS, LogisticT
-from votelab.multiparty._imputation.plots import chain, imputed, missing_information, overimputation
+from votelab.multiparty._imputation._augmentation import effective_draws
+from votelab.multiparty._imputation._results import Imputations, PooledFit
 from votelab.multiparty._results import MultipartyFit
 from votelab.multiparty._simulations import Effect, Simulations
 
@@ -36,7 +37,18 @@ __all__ = [
 ]
 
 
+def _panels(count: int, axes: Sequence[Axes] | None) -> list[Any]:
+    """Return the user's axes, or a new figure's, in a grid."""
+    if axes is not None:
+        return list(as_panels(axes, count))
+    columns = 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(7, 0.7 + 2 * rows))
+    return [figure.add_subplot(rows, columns, j + 1) for j in range(count)]
+
+
 def _triangle(parties: Sequence[str], ax: Any) -> Any:
+    """Draw the labelled triangle, with the lines on which two parties tie for first place."""
     if len(parties) != 3:
         raise InputError(f"A ternary diagram needs three parties; got {list(parties)}.")
     if ax is None:
@@ -56,7 +68,9 @@ def _triangle(parties: Sequence[str], ax: Any) -> Any:
     return ax
 
 
-def ternary(data: TableSource, parties: Sequence[str], *, ax: Any = None) -> Any:
+def ternary(
+    data: TableSource, parties: Sequence[str], *, ax: Any = None, encoding: str | None = None
+) -> Any:
     """Draw districts with win lines, coloured by winner. Partly contested ones are crosses.
 
     Parameters
@@ -68,6 +82,8 @@ def ternary(data: TableSource, parties: Sequence[str], *, ax: Any = None) -> Any
         row is divided by its total over them.
     ax
         Axes made with ``projection="ternary"``. By default, a new figure.
+    encoding
+        A text file's encoding, if it is neither UTF-8 nor marked.
 
     Returns
     -------
@@ -82,7 +98,7 @@ def ternary(data: TableSource, parties: Sequence[str], *, ax: Any = None) -> Any
     >>> ax.get_tlabel(), ax.get_llabel(), ax.get_rlabel()
     ('con', 'lab', 'lib')
     """
-    districts = Districts(Sheet.of(data), Parties.of(parties))
+    districts = Districts(Sheet.of(data, encoding), Parties(parties))
     colours = np.array(list(style.colours(parties).values()))[districts.shares.argmax(axis=1)]
     with style.context():
         ax = _triangle(parties, ax)
@@ -137,7 +153,9 @@ def regions(
     return ax
 
 
-def prediction(simulations: Simulations, row: int = 0) -> Figure:
+def prediction(
+    simulations: Simulations, row: int = 0, *, axes: Sequence[Axes] | None = None
+) -> Figure:
     """Draw one district's simulated shares as densities, as in Katz and King's Figure 5.
 
     Parameters
@@ -146,6 +164,9 @@ def prediction(simulations: Simulations, row: int = 0) -> Figure:
         The result of ``fit.predict()`` or ``fit.simulate_expected()``.
     row
         The district's position among the rows predicted, counting from 0.
+    axes
+        The axes for the densities. With three parties, ternary axes come before them. By default,
+        a new figure.
 
     Returns
     -------
@@ -170,12 +191,15 @@ def prediction(simulations: Simulations, row: int = 0) -> Figure:
     if draws.min() < 0:
         raise InputError("These are changes, not shares. Draw them with arrows().")
     with style.context():
-        figure = plt.figure(figsize=(7, 3.4))
-        three = len(parties) == 3
-        if three:
-            triangle = _triangle(parties, figure.add_subplot(1, 2, 1, projection="ternary"))
+        count = 2 if len(parties) == 3 else 1
+        if axes is None:
+            figure = plt.figure(figsize=(7, 3.4))
+            axes = [figure.add_subplot(1, 2, 1, projection="ternary")] if count == 2 else []
+            axes.append(figure.add_subplot(1, count, count))
+        *triangles, ax = as_panels(axes, count)
+        for triangle in triangles:
+            _triangle(parties, triangle)
             triangle.scatter(*draws[:500].T, s=4, color="#333333", alpha=0.4, lw=0, zorder=3)
-        ax = figure.add_subplot(1, 1 + three, 1 + three)
         grid = np.linspace(0, 100, 801)
         for (party, colour), values in zip(style.colours(parties).items(), draws.T, strict=True):
             if np.ptp(values) == 0:  # absent or unopposed, so there is no density
@@ -185,11 +209,9 @@ def prediction(simulations: Simulations, row: int = 0) -> Figure:
             peak = grid[density.argmax()], density.max()
             ax.annotate(style.literal(party), peak, ha="center", va="bottom")
         ax.set(xlabel="Share of the vote (%)", ylabel="Density", yticks=[])
-        ax.set(
-            xlim=(0, min(100, max(70, 110 * np.quantile(draws, 0.999)))),
-            ylim=(0, 1.08 * ax.get_ylim()[1]),
-        )
-    return figure
+        ax.set_xlim(0, np.clip(110 * np.quantile(draws, 0.999), 70, 100))
+        ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
+    return ax.figure
 
 
 def coverage(
@@ -298,10 +320,181 @@ def arrows(effects: Mapping[Any, Effect], party: str, *, ax: Axes | None = None)
         ax.set_xticks(starts, [style.literal(label) for label in effects])
         ax.margins(0.12)
         ax.set_ylabel(style.literal(f"{party} gain (points)"))
-        ax.set_xlabel(
-            style.literal(
-                f"Leans left: {right} does worse than {left}.  Leans right: the reverse."
-            ),
-            size=9,
-        )
+        key = f"Leans left: {right} does worse than {left}.  Leans right: the reverse."
+        ax.set_xlabel(style.literal(key), size=9)
+    return ax
+
+
+def imputed(imputations: Imputations, *, axes: Sequence[Axes] | None = None) -> Figure:
+    """Draw each party's observed shares against those imputed where it was absent or present.
+
+    Parameters
+    ----------
+    imputations
+        The result of :func:`~votelab.multiparty.impute`.
+    axes
+        Axes for each party. The shared labels go on their figure. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        One panel of histograms for each party, in percent. Observed shares are those of the fully
+        contested districts. The highest 1% of a party's shares lie off its panel.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> seats = datasets.britain(2017).query("con > 0 and lab > 0 and lib > 0")
+    >>> imputed = multiparty.impute(seats, ["con", "lab", "lib", "green"])
+    >>> figure = multiparty.plots.imputed(imputed)
+    >>> [ax.get_title() for ax in figure.axes]
+    ['con', 'lab', 'lib', 'green']
+    """
+    check_type(imputations, Imputations, "the result of multiparty.impute()")
+    data, shares = imputations._districts, 100 * imputations._completed.shares()
+    with style.context():
+        panels = _panels(len(data.parties.names), axes)
+        figure, keys = panels[0].figure, {}
+        for j, (ax, party) in enumerate(zip(panels, data.parties.names, strict=True)):
+            bins = np.linspace(0, np.quantile(shares[..., j], 0.99), 25).tolist()
+            kinds = {
+                "Observed": (data.full, "#BBBBBB", "-"),
+                "Imputed, stood": (data.stood[:, j] & ~data.full, style.COLOURS[0], "-"),
+                "Imputed, absent": (~data.stood[:, j], style.COLOURS[1], "--"),
+            }
+            for label, (rows, colour, line) in kinds.items():
+                if rows.any():
+                    heights = np.histogram(shares[:, rows, j], bins)[0] / rows.sum()
+                    fill = label == "Observed"
+                    keys[label] = ax.stairs(heights, bins, fill=fill, color=colour, ls=line, lw=1.5)
+            ax.set(title=style.literal(party), yticks=[])
+        figure.supxlabel("Effective share of the vote (%)", fontsize="medium")
+        figure.supylabel("Density", fontsize="medium")
+        figure.legend(list(keys.values()), list(keys), loc="outside upper center", ncols=3)
+    return figure
+
+
+def overimputation(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
+    """Draw the interval imputed for each known share against the share itself.
+
+    Parameters
+    ----------
+    table
+        The result of :meth:`~votelab.multiparty.Imputations.overimpute`.
+    axes
+        Axes for each party. The shared labels go on their figure. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        One panel a party, in percent, with its coverage in the title. Intervals that miss the
+        diagonal are orange.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> seats = datasets.britain(2017).query("con > 0 and lab > 0 and lib > 0")
+    >>> imputed = multiparty.impute(seats, ["con", "lab", "lib", "green"])
+    >>> figure = multiparty.plots.overimputation(imputed.overimpute())
+    >>> len(figure.axes), figure.get_supxlabel()
+    (4, 'Observed share (%)')
+    """
+    check_type(table, pd.DataFrame, "the result of imputations.overimpute()")
+    parties = table.groupby("party", sort=False)
+    with style.context():
+        panels = _panels(len(parties), axes)
+        figure = panels[0].figure
+        for ax, (party, rows) in zip(panels, parties, strict=True):
+            colours = np.where(rows["covered"], style.COLOURS[0], style.COLOURS[1])
+            observed, lower, upper = (100 * rows[name] for name in ("observed", "lower", "upper"))
+            ax.vlines(observed, lower, upper, colors=colours.tolist(), lw=0.6, alpha=0.5)
+            ax.axline((0, 0), slope=1, color="black", lw=0.8)
+            ax.set_title(style.literal(f"{party}: {rows['covered'].mean():.0%} covered"))
+        figure.supxlabel("Observed share (%)", fontsize="medium")
+        figure.supylabel("Imputed interval (%)", fontsize="medium")
+    return figure
+
+
+def chain(
+    imputations: Imputations, panels: int = 3, *, axes: Sequence[Axes] | None = None
+) -> Figure:
+    """Draw the chain's slowest parameters. Dots mark the imputations, and grey the burn-in.
+
+    Parameters
+    ----------
+    imputations
+        The result of :func:`~votelab.multiparty.impute`, by the method "augment". The others run no
+        chain.
+    panels
+        How many parameters to draw, starting from the one with the fewest effective draws.
+    axes
+        Axes for each panel. The shared label goes on their figure. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        One panel a parameter, with its value at each iteration.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> seats = datasets.britain(2017).query("con > 0 and lab > 0 and lib > 0")
+    >>> imputed = multiparty.impute(seats, ["con", "lab", "lib", "green"])
+    >>> figure = multiparty.plots.chain(imputed, panels=2)
+    >>> len(figure.axes), figure.axes[-1].get_xlabel()
+    (2, 'Iteration')
+    """
+    check_type(imputations, Imputations, "the result of multiparty.impute()")
+    check_whole("panels", panels, 1)
+    if (series := imputations.chain) is None:
+        raise InputError(f"method={imputations.method!r} runs no chain. Use method='augment'.")
+    ess = effective_draws(series.to_numpy()[imputations.burn_in :])
+    slowest = [j for j in np.argsort(ess) if np.ptp(series.iloc[:, j])][:panels]
+    with style.context():
+        if axes is None:
+            _, axes = plt.subplots(len(slowest), sharex=True, figsize=(7, 0.6 + 1.4 * len(slowest)))
+        for ax, j in zip(as_panels(axes, len(slowest)), slowest, strict=True):
+            values = series.iloc[:, j]
+            ax.axvspan(0, imputations.burn_in, color="#DDDDDD", lw=0)
+            ax.plot(values, color=style.COLOURS[0], lw=0.7)
+            taken = values.iloc[:: -imputations.spacing].iloc[: len(imputations.datasets)]
+            ax.plot(taken, "o", color=style.COLOURS[1], ms=4)
+            ax.set_title(style.literal(f"{values.name}: {int(ess[j])} effective draws"))
+            ax.set_xlim(0, 1.01 * len(series))
+        ax.set_xlabel("Iteration")
+        ax.figure.supylabel("Value drawn", fontsize="medium")
+    return ax.figure
+
+
+def missing_information(fit: PooledFit, *, ax: Axes | None = None) -> Axes:
+    """Draw each coefficient's fraction of missing information.
+
+    Parameters
+    ----------
+    fit
+        The result of :meth:`~votelab.multiparty.Imputations.fit`.
+    ax
+        The axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        One bar a coefficient, on a scale from 0 to 1.
+
+    Examples
+    --------
+    >>> from votelab import datasets, multiparty
+    >>> seats = datasets.britain(2017).query("con > 0 and lab > 0 and lib > 0")
+    >>> imputed = multiparty.impute(seats, ["con", "lab", "lib", "green"])
+    >>> ax = multiparty.plots.missing_information(imputed.fit())
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['con: Intercept', 'lab: Intercept', 'lib: Intercept']
+    """
+    check_type(fit, PooledFit, "the result of imputations.fit()")
+    values = fit.missing_information
+    with style.context():
+        ax = axes_or_new(ax, 0.9 + 0.22 * len(values))
+        ax.barh([style.literal(name) for name in values.index], values)
+        ax.set(xlabel="Fraction of missing information", xlim=(0, 1))
+        ax.set_ylim(len(values) - 0.4, -0.6)
     return ax

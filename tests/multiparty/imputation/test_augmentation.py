@@ -115,7 +115,7 @@ def test_without_gaps_the_normal_posterior_is_exact():
 
 
 def test_a_column_that_is_mostly_gaps_has_its_exact_posterior_too():
-    """Expectations b, the few values of a are a regression of their own."""
+    """Given b, the few values of a are a regression of their own."""
     rng = np.random.default_rng(0)
     b = rng.normal(size=400)
     a = np.where(np.arange(400) < 15, 0.5 * b + rng.normal(size=400), -np.inf)

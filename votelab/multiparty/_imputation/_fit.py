@@ -1,51 +1,65 @@
-"""Multiple imputation of the effective vote."""
+"""Honaker, Katz and King's estimator: multiple imputation of the effective vote.
+
+The effective vote is what each party would have won had all of them stood. :func:`impute` treats it
+as missing data under a multivariate t:
+
+1. Find the maximum likelihood estimate by ECME (``_likelihood``).
+2. Draw m sets of parameters, by :func:`emis`, by :func:`bootstrap` or by data augmentation.
+3. Under each set, draw the missing votes so that absent parties come last (``_constraint``).
+
+:meth:`Imputations.fit` then analyses each completed table and pools the results (``_pooling``). The
+chapter "The paper's method" derives it.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 
 import numpy as np
+from scipy.special import softmax
 
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import (
+    ConvergenceWarning,
     InputError,
+    as_list,
     check_choice,
     check_positive,
     check_whole,
 )
 from votelab._core.notes import Notes
 from votelab._core.parallel import progress_bar, run_all, single_threaded
-from votelab._io.columns import typed_table
 from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
-from votelab.multiparty._absence import mostly_unused, too_strong, unlike_unused
-from votelab.multiparty._data import Absence, Absences, Districts, Formulas, Parties
-from votelab.multiparty._distribution import (
-    check_nu,
-    nu_score,
-    t_log_density,
-    t_weights,
+from votelab.multiparty._checks import Overlap, check_absences
+from votelab.multiparty._data import MAX_CELLS, Absence, Districts, Formulas, Parties
+from votelab.multiparty._distribution import Parameters, check_nu
+from votelab.multiparty._imputation._augmentation import (
+    DataAugmentation,
+    ParameterDraws,
+    average,
+    run_chain,
 )
-from votelab.multiparty._imputation._augmentation import DataAugmentation, Draws, average, run
-from votelab.multiparty._imputation._constraint import Check, Constraint, draw
+from votelab.multiparty._imputation._constraint import Check, Constraint, draw_missing
 from votelab.multiparty._imputation._data import Variables
 from votelab.multiparty._imputation._likelihood import (
     ECME,
-    Ascent,
     IncompleteData,
-    Model,
-    first_guess,
-    has_flat_likelihood,
-    unidentified,
+    IncompleteRows,
+    OptimizeResult,
+    initialise,
 )
 from votelab.multiparty._imputation._pooling import Completed
 from votelab.multiparty._imputation._results import Imputations
-from votelab.multiparty._likelihood import Block, Likelihood, Terms, UnrelatedPairs, district_blocks
-from votelab.multiparty._optimise import Posterior
+from votelab.multiparty._likelihood import Likelihood, district_blocks
+from votelab.multiparty._optimise import Posterior, UnrelatedPairs
 from votelab.multiparty._orthants import Integration
 
 _METHODS = ("auto", "augment", "emis", "bootstrap")
-_MAX_CELLS = 100_000_000
+_CANDIDATES_EACH, _EFFECTIVE_EACH = 100, 5  # importance draws for each imputation
+_NO_MODE = "EMis needs a posterior with a clear peak. Use method='augment' or 'bootstrap'."
+_POINTS, _BURN_IN, _LENGTH = 32, 40, 120  # enough for the test of the assumption about absences
 
 
 def impute(
@@ -176,190 +190,162 @@ def impute(
         check_nu(nu)
     if check is not None and not callable(check):
         raise InputError("check must be a function of (shares, stood).")
-    districts = Districts(Sheet.of(data, encoding), Parties.of(parties, reference), others)
-    absences = Absences(absence, districts, bool(constraint))
-    auxiliary = [auxiliary] if isinstance(auxiliary, str) else auxiliary
-    paper = method in ("emis", "bootstrap")
-    variables = Variables(districts, absences, formula, auxiliary, patterns and paper, joint)
-    if m * variables.values.size * (len(parties) - 1) > _MAX_CELLS:
-        raise InputError(f"m times districts times parties squared may not exceed {_MAX_CELLS:,}.")
-    if patterns and not paper:
-        variables.notes.append("patterns=True was not used: it needs method='emis' or 'bootstrap'.")
-    gaps, rng = (
-        IncompleteData(variables.values, variables.predictors, districts.parties),
-        generator(seed),
-    )
-    region = Constraint(districts, absences.below, check)
+
+    sheet, paper = Sheet.of(data, encoding), method in ("emis", "bootstrap")
+    districts = Districts(sheet, Parties(parties, reference), others, absence, bool(constraint))
+    variables = Variables(districts, sheet, formula, as_list(auxiliary), joint)
+    if patterns and paper:
+        variables.add_patterns()
+    elif patterns:
+        variables.notes.add("patterns=True was not used: it needs method='emis' or 'bootstrap'.")
+    if m * variables.values.size * (len(parties) - 1) > MAX_CELLS:
+        raise InputError(f"m times districts times parties squared may not exceed {MAX_CELLS:,}.")
+    rows = IncompleteData(variables.values, variables.predictors, districts.parties)
+    overlap = Overlap(districts, rows.needed)
+    region, rng, notes = Constraint(districts, check), generator(seed), Notes()
 
     with single_threaded():
-        problem, first = first_guess(
-            gaps, districts, variables.names, variables.model_nu(nu), ridge
-        )
-        ascent = problem.maximise(first, max_iter)
+        ecme, start = initialise(rows, districts, variables.names, variables.model_nu(nu), ridge)
+        if districts.keeps_ratios and overlap.too_few.any():  # the likelihood is flat somewhere
+            cause = next(iter(overlap.notes()))
+            if ridge is not None and ridge < 1:
+                raise InputError(f"{cause} So ridge must be at least 1. Leave it unset.")
+            if method == "emis":
+                raise InputError(f"{cause} {_NO_MODE}")
+        mle = ecme.maximise(start, max_iter)
         if method == "emis":
-            if has_flat_likelihood(gaps, districts):
-                raise InputError(f"{unidentified(gaps)[0]} {NO_PEAK}")
-            draws = emis(problem, ascent, m, rng)
+            draws = emis(ecme, mle, m, rng, notes)
         elif method == "bootstrap":
-            draws = bootstrap(problem, ascent, m, max_iter, rng, n_jobs)
+            draws = bootstrap(ecme, mle, m, max_iter, rng, n_jobs)
+            notes.add("Parameters were drawn by the Bayesian bootstrap.")
         else:
-            chain = DataAugmentation(gaps, problem, ascent.model, region, rng)
-            draws = run(chain, variables, m, max_iter)
-        drawn = draw(gaps, draws.models, region, rng)
-        values = (drawn.logs @ gaps.contrast.T)[..., : variables.n_completed]
-        original = typed_table(districts.sheet)
-        tables = Completed(
-            districts,
-            absences,
-            original,
-            formula,
-            variables,
-            draws.centre,
-            problem,
-            nu,
-            paper,
-            values,
-        )
-        doubt = first_doubt(tables, gaps, ascent.model)
-    if doubt:
-        Notes().warn(doubt)
-    result = Imputations(tables, gaps, ascent, draws, drawn, doubt)
-    result._warn_unless_converged()
-    return result
+            chain = DataAugmentation(rows, ecme, mle.model, region, rng)
+            draws = run_chain(chain, variables, m, max_iter, notes)
+        imputed = draw_missing(rows, draws.models, region, rng)
+        values = (imputed.logs @ rows.contrast.T)[..., : variables.n_completed]
+        completed = Completed(variables, sheet, values, ecme, nu, mle.model if paper else None)
+        fitted = _votes_alone(completed, draws.centre) if districts.below.any() else None
+        gain = partial(_gain_without_constraint, completed, mle.model, draws)
+        check_absences(districts, fitted, gain, notes)
+
+    if paper:
+        _note_approximation(districts, draws, notes)
+    result = Imputations(completed, mle, draws, imputed, notes)
+    notes.extend(overlap.notes())
+    result._note_changed_winners()
+    notes.extend(variables.notes)
+    districts.note_assumptions(notes)
+    notes.extend(districts.provenance(sheet, variables.covariates))
+    return result._warn()
 
 
-_CANDIDATES_EACH, _EFFECTIVE_EACH = 100, 5
-NO_PEAK = "EMis needs a posterior with a clear peak. Use method='augment' or 'bootstrap'."
+def emis(
+    ecme: ECME, mle: OptimizeResult, m: int, rng: np.random.Generator, notes: Notes
+) -> ParameterDraws:
+    """Draw parameters by the paper's EM with importance resampling.
+
+    Candidates come from a t around the maximum. They are resampled with weights proportional to
+    the posterior over that proposal.
+    """
+    best, size = mle.model, len(mle.model.scatter)
+    matrices = [ecme.data.predictors] * size
+    likelihood = Likelihood([IncompleteRows(ecme.data)], matrices, ecme.fixed_nu)
+    posterior, weights = Posterior(likelihood), np.zeros(0)
+    point = likelihood.pack(best.coefficients.T.ravel(), best.scatter, best.nu)
+    if (mode := posterior.approximation(point)).converged:
+        with suppress(np.linalg.LinAlgError):
+            points, weights = posterior.importance_sample(mode, _CANDIDATES_EACH * m, rng)
+    if not weights.any():
+        raise InputError(_NO_MODE)
+    coefficients, scatter, nu = likelihood.unpack(points[weights > 0])
+    log_weights = np.log(weights[weights > 0]) + ecme.log_prior(scatter)
+    if ecme.fixed_nu is None:
+        # The likelihood is flat for large nu, so the prior must not be: it is uniform in 1 / nu.
+        log_weights += np.log((nu - 2) / nu**2)
+    weights = softmax(log_weights)
+    chosen, ess = rng.choice(len(weights), m, p=weights), float(1 / (weights @ weights))
+    coefficients = coefficients.reshape(len(weights), size, -1).mT
+    models = [Parameters(coefficients[i], scatter[i], float(nu[i])) for i in chosen]
+    notes.add(f"Parameters were drawn by EMis, with an effective sample size of {ess:.0f}.")
+    if ess < _EFFECTIVE_EACH * m:
+        problem = f"An effective sample of {ess:.0f} is too few for {m} imputations"
+        notes.add(f"{problem}: use method='augment' or 'bootstrap'.", ConvergenceWarning)
+    return ParameterDraws("emis", models, best, ess, mle.converged)
 
 
 def bootstrap(
-    problem: ECME, ascent: Ascent, m: int, max_iter: int, rng: np.random.Generator, n_jobs: int
-) -> Draws:
-    refit, tasks = partial(_refit, problem, ascent.model, max_iter), [(s,) for s in rng.spawn(m)]
+    ecme: ECME, mle: OptimizeResult, m: int, max_iter: int, rng: np.random.Generator, n_jobs: int
+) -> ParameterDraws:
+    """Draw parameters by the Bayesian bootstrap, which runs ECME again with random weights.
+
+    Random weights, unlike resampling, never lose the few rows of a rare category.
+    """
+    n = len(ecme.data.values)
+    tasks = [(ecme, mle.model, max_iter, n * each.dirichlet(np.ones(n))) for each in rng.spawn(m)]
     with progress_bar(m, "Bootstrap") as bar:
-        ascents = list(run_all(refit, tasks, n_jobs, bar))
-    converged = all(each.converged for each in [ascent, *ascents])
-    note = "Parameters were drawn by the Bayesian bootstrap."
-    models = [each.model for each in ascents]
-    return Draws("bootstrap", models, ascent.model, np.nan, note, converged, _unless(converged))
+        refits = list(run_all(_refit, tasks, n_jobs, bar))
+    converged = all(each.converged for each in [mle, *refits])
+    return ParameterDraws("bootstrap", [r.model for r in refits], mle.model, np.nan, converged)
 
 
-def _refit(problem: ECME, best: Model, max_iter: int, rng: np.random.Generator) -> Ascent:
-    """Random weights, unlike resampling, never lose the few rows of a rare category."""
-    n = len(problem.gaps.values)
+def _refit(ecme: ECME, start: Parameters, max_iter: int, counts: Floats) -> OptimizeResult:
     with single_threaded():
-        return problem.maximise(best, max_iter, n * rng.dirichlet(np.ones(n)), tol=1e-4)
+        return ecme.maximise(start, max_iter, counts, tol=1e-4)
 
 
-def _unless(converged: bool) -> list[str]:
-    return [] if converged else ["ECME did not converge. Raise max_iter or ridge."]
-
-
-def emis(problem: ECME, ascent: Ascent, m: int, rng: np.random.Generator) -> Draws:
-    best, size = ascent.model, len(ascent.model.scatter)
-    matrices = [problem.gaps.predictors] * size
-    likelihood = Likelihood([IncompleteRows(problem.gaps)], matrices, problem.fixed_nu)
-    posterior = Posterior(likelihood)
-    mode = posterior.at(likelihood.pack(best.coefficients.T.ravel(), best.scatter, best.nu))
-    if not mode.converged:
-        raise InputError(NO_PEAK)
-    try:
-        points, weights = posterior.importance_sample(mode, _CANDIDATES_EACH * m, rng)
-    except np.linalg.LinAlgError:
-        raise InputError(NO_PEAK) from None
-    if not weights.any():
-        raise InputError(NO_PEAK)
-    coefficients, scatter, nu = likelihood.unpack(points[weights > 0])
-    log_weights = np.log(weights[weights > 0]) + problem.log_prior(scatter)
-    if problem.fixed_nu is None:
-        # The likelihood is flat for large nu, so the prior must not be: it is uniform in 1 / nu.
-        log_weights += np.log((nu - 2) / nu**2)
-    weights = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    chosen, ess = rng.choice(len(weights), m, p=weights), float(1 / (weights @ weights))
-    models = [Model(coefficients[i].reshape(size, -1).T, scatter[i], float(nu[i])) for i in chosen]
-    warnings = _unless(ascent.converged)
-    if ess < _EFFECTIVE_EACH * m:
-        warnings.append(
-            f"An effective sample of {ess:.0f} is too few for {m} imputations: use "
-            "method='augment' or 'bootstrap'."
+def _note_approximation(districts: Districts, draws: ParameterDraws, notes: Notes) -> None:
+    """Say what the paper's methods leave out."""
+    if not draws.converged:
+        notes.add("ECME did not converge. Raise max_iter or ridge.", ConvergenceWarning)
+    if districts.below.any():
+        notes.add(
+            "This approximates full information: the model was fitted without the constraint, "
+            "which was then imposed on the draws. It is biased if parties do withdraw where "
+            "they would be last, and more so as more first draws are rejected. "
+            "method='augment' fits the model with the constraint."
         )
-    note = f"Parameters were drawn by EMis, with an effective sample size of {ess:.0f}."
-    return Draws("emis", models, best, ess, note, ascent.converged, warnings)
+    else:
+        notes.add("This approximates the posterior of a model fitted with no constraint.")
 
 
-class IncompleteRows(Block):
-    """The likelihood of what was seen. Its slopes are those that EM's E-step implies."""
+def _gain_without_constraint(
+    completed: Completed, free: Parameters, draws: ParameterDraws
+) -> float:
+    """Return the rise in Katz and King's log-likelihood when no absent party has to come last.
 
-    def __init__(self, gaps: IncompleteData) -> None:
-        self.rows, self._gaps = np.arange(len(gaps.values)), gaps
+    ``free`` was fitted without the constraint.
+    """
+    districts = completed.districts
+    # As in fit, parties that never meet may not explain each other's absences.
+    prior = UnrelatedPairs(districts, Overlap(districts, 1).too_few)
 
-    def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
-        *_, distance, log_determinant = self._gaps.given(mean, scatter)
-        return t_log_density(distance, log_determinant, self._gaps.sizes, nu[:, None]).sum(1)
+    def loglik(model: Parameters, below: np.ndarray) -> float:
+        mean, scatter, nu = _votes_alone(completed, model)
+        options = Integration(mean, scatter, _POINTS, generator(0))
+        blocks = [*district_blocks(districts, below, options), prior]
+        return float(sum(b.terms(mean[b.rows], scatter, nu).loglik.sum() for b in blocks))
 
-    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
-        gaps, inverse = self._gaps, np.linalg.inv(scatter)
-        given = gaps.given(mean, scatter)
-        scaled = given.errors @ gaps.contrast.T @ inverse
-        weighted = t_weights(given.distance, gaps.sizes, nu)[:, None] * scaled
-        left = inverse @ gaps.total_left(given, np.ones(len(mean))) @ inverse
-        return Terms(
-            t_log_density(given.distance, given.log_determinant, gaps.sizes, nu),
-            weighted,
-            (weighted.T @ scaled + left - len(mean) * inverse) / 2,
-            nu_score(given.distance, gaps.sizes, nu).sum(),
-        )
-
-
-_POINTS = 32
-_BURN_IN, _LENGTH = 40, 120
+    constrained = draws.centre if draws.method == "augment" else _short_chain(completed, free)
+    # With few districts, the posterior's centre can be further from the maximum than the start.
+    best = max(loglik(model, districts.below) for model in (constrained, free))
+    return loglik(free, np.zeros_like(districts.below)) - best
 
 
-def first_doubt(data: Completed, gaps: IncompleteData, free: Model) -> str | None:
-    """``free`` was fitted without the constraint."""
-    districts, absences = data.districts, data.absences
-
-    def loglik(model: Model, below: np.ndarray) -> float:
-        mean, scatter = _votes_alone(data, model)
-        how = Integration(mean, scatter, _POINTS, generator(0))
-        blocks = district_blocks(districts, absences.censored, below, how)
-        nu = np.array([model.nu])
-        parts = [b.loglik(mean[None, b.rows], scatter[None], nu)[0] for b in blocks if len(b.rows)]
-        # As in fit, parties that never meet may not explain each other's absences.
-        apart = UnrelatedPairs(absences.used, 1, districts.parties)
-        return float(sum(parts) + apart.terms(mean, scatter, model.nu).loglik.sum())
-
-    def cost() -> float:
-        bound = _short_chain(data, gaps, free) if data.paper else data.model
-        # With few districts, the posterior's centre can be further from the peak than the start.
-        best = max(loglik(model, absences.below) for model in (bound, free))
-        return loglik(free, absences.below & False) - best
-
-    doubt = None
-    if absences.below.any():
-        doubt = too_strong(districts, absences, cost) or unlike_unused(
-            districts, absences, *_votes_alone(data, data.model), data.model.nu
-        )
-    return doubt or mostly_unused(districts, absences)
-
-
-def _short_chain(data: Completed, gaps: IncompleteData, free: Model) -> Model:
-    """A fit with the constraint, which the paper's methods lack. It leaves out the patterns."""
-    size, old = data.values.shape[-1], data.problem
-    gaps = IncompleteData(gaps.values[:, : size + 1], gaps.predictors, gaps.parties)
-    problem = ECME(gaps, old.variances[: size + 1], old.fixed_nu, old.ridge)
-    start = Model(free.coefficients[:, :size], free.scatter[:size, :size], free.nu)
-    region = Constraint(data.districts, data.absences.below, None)
-    chain = DataAugmentation(gaps, problem, start, region, generator(0))
+def _short_chain(completed: Completed, free: Parameters) -> Parameters:
+    """Fit the model with the constraint, as the paper's methods do not. Patterns are left out."""
+    variables, size, old = completed.variables, completed.values.shape[-1], completed.ecme
+    data = IncompleteData(variables.values[:, : size + 1], variables.predictors, old.data.parties)
+    ecme = ECME(data, old.variances[: size + 1], old.fixed_nu, old.ridge)
+    start = Parameters(free.coefficients[:, :size], free.scatter[:size, :size], free.nu)
+    chain = DataAugmentation(data, ecme, start, Constraint(completed.districts), generator(0))
     return average(list(islice(chain, _BURN_IN, _LENGTH)))
 
 
-def _votes_alone(data: Completed, model: Model) -> tuple[Floats, Floats]:
-    """The log-ratios' centres and scatter, given the first imputation's other variables."""
-    votes = slice(data.log_ratios.shape[-1])
-    others = slice(votes.stop, data.values.shape[-1])
-    mean, scatter = data.variables.predictors @ model.coefficients, model.scatter
+def _votes_alone(completed: Completed, model: Parameters) -> tuple[Floats, Floats, float]:
+    """Return the log-ratios' means, scatter and nu, given the other variables as first imputed."""
+    votes = slice(completed.log_ratios.shape[-1])
+    others = slice(votes.stop, completed.values.shape[-1])
+    mean, scatter = completed.variables.predictors @ model.coefficients, model.scatter
     slopes = np.linalg.solve(scatter[others, others], scatter[others, votes])
-    given = mean[:, votes] + (data.values[0, :, others] - mean[:, others]) @ slopes
-    return given, scatter[votes, votes] - scatter[votes, others] @ slopes
+    given = mean[:, votes] + (completed.values[0, :, others] - mean[:, others]) @ slopes
+    return given, scatter[votes, votes] - scatter[votes, others] @ slopes, model.nu

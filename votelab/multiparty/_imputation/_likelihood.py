@@ -1,9 +1,16 @@
-"""A table with gaps, and the t distribution of each row's gaps given the rest of it.
+"""The multivariate t with missing values: their conditional distribution, and ECME.
 
-The chapter "The paper's method" derives that distribution by regression. "Data augmentation" gives
-the form used here. A row holds the parties' log votes, then any other variables, and the matrix D
-turns it into the variables of the t: log-ratios, then those others. With Q = D' inv(Sigma) D, the
-errors e in the gaps g have the scatter inv(Q_gg), and the centre -inv(Q_gg) Q_go e_o.
+A row holds the parties' log votes, then any other variables, and the matrix D (``contrast``) turns
+it into the variables of the t: log-ratios, then those others. With Q = D' inv(Sigma) D, the errors
+e of the missing columns m, given the observed ones o, have the scatter inv(Q_mm) and the centre
+-inv(Q_mm) Q_mo e_o. The chapter "The paper's method" derives that distribution by regression, and
+ECME from it. "Data augmentation" gives the form used here.
+
+ECME finds the maximum likelihood estimate, without the constraint. Its E-step puts each missing
+value at its centre, and gives each row a weight, which is small for an outlier. Its M-step is
+weighted least squares. Then nu maximises the likelihood of what was observed.
+
+Here ``Parameters.coefficients`` is a matrix of predictors by variables.
 """
 
 from typing import NamedTuple
@@ -14,37 +21,35 @@ from scipy.optimize import brentq
 
 from votelab._core.arrays import Floats, matvec, unique_rows
 from votelab._core.errors import InputError
-from votelab._core.notes import some
 from votelab._core.numerics import dependent_columns, solver
 from votelab.multiparty._data import Districts, Parties
 from votelab.multiparty._distribution import (
+    Parameters,
     mahalanobis,
     nu_score,
     t_draws,
     t_log_density,
     t_weights,
 )
-from votelab.multiparty._likelihood import NU_RANGE
-from votelab.multiparty._optimise import (
-    least_squares,
-)
-
-
-class Model(NamedTuple):
-    coefficients: Floats  # predictors by variables
-    scatter: Floats
-    nu: float
+from votelab.multiparty._likelihood import NU_RANGE, Block, Terms
+from votelab.multiparty._optimise import least_squares
 
 
 class Expectations(NamedTuple):
-    errors: Floats  # rows by columns, with each gap at its centre
-    left: Floats  # for each kind of open row, the scatter of its gaps, padded with zeros
-    distance: Floats  # of what was seen
+    """What the observed values imply under one set of parameters: the E-step."""
+
+    errors: Floats  # rows by columns, with each missing value at its centre
+    scatter: Floats  # of the missing values, for each pattern of them, padded with zeros
+    distance: Floats  # of what was observed
     log_determinant: Floats  # of its scatter
 
 
 class IncompleteData:
-    """``values`` has NaN for every gap. Only differences between its log votes mean anything."""
+    """Rows of ``values`` with NaN where missing. Only differences between log votes mean anything.
+
+    ``incomplete`` lists the rows with a missing value, and ``sizes`` counts each row's observed
+    variables. It takes ``needed`` rows to regress one variable on all the others.
+    """
 
     def __init__(self, values: Floats, predictors: Floats, parties: Parties) -> None:
         self.values, self.predictors, self.parties = values, predictors, parties
@@ -53,54 +58,64 @@ class IncompleteData:
         self.contrast = block_diag(parties.contrast, others)
         self.embedding = block_diag(parties.embedding, others)
         self.known = ~np.isnan(values)
-        self.used = self.known[:, :n_parties].copy()  # the votes that are data
         # Where no vote is seen, one is set to zero, which says nothing of any ratio.
-        self.known[~self.used.any(axis=1), 0] = True
+        self.known[~self.known[:, :n_parties].any(axis=1), 0] = True
         self.anchored = np.nan_to_num(values)
-        self.sizes = self.known.sum(axis=1) - 1  # the number of variables seen
-        self.open = np.flatnonzero(~self.known.all(axis=1))
-        kinds, self.kind_of = unique_rows(~self.known[self.open])
-        self._squares = kinds[:, :, None] & kinds[:, None, :]
+        self.sizes = self.known.sum(axis=1) - 1
+        self.needed = predictors.shape[1] + values.shape[1]
+        self.incomplete = np.flatnonzero(~self.known.all(axis=1))
+        patterns, self.pattern_of = unique_rows(~self.known[self.incomplete])
+        self._missing_pairs = patterns[:, :, None] & patterns[:, None, :]
 
     def take(self, rows: np.ndarray) -> "IncompleteData":
+        """Return these rows."""
         return IncompleteData(self.values[rows], self.predictors[rows], self.parties)
 
+    def to_variables(self, columns: Floats) -> Floats:
+        """Turn columns into the t's variables, with NaN for any that involves a missing value."""
+        unknown = np.isnan(columns) @ np.abs(self.contrast.T) > 0
+        return np.where(unknown, np.nan, np.nan_to_num(columns) @ self.contrast.T)
+
     def precision(self, scatter: Floats) -> Floats:
-        """The matrix Q."""
+        """Return the matrix Q."""
         return self.contrast.T @ np.linalg.inv(scatter) @ self.contrast
 
     def given(self, mean: Floats, scatter: Floats) -> Expectations:
-        """``mean`` is rows by variables. Both arguments may have a leading axis of models."""
-        errors = (self.anchored - mean @ self.embedding.T) * self.known
-        left = np.zeros((*scatter.shape[:-2], *self._squares.shape))
+        """Condition on what was observed. Both arguments may have a leading axis of models."""
+        errors, size = (self.anchored - mean @ self.embedding.T) * self.known, len(self.embedding)
+        conditional = np.zeros((*scatter.shape[:-2], *self._missing_pairs.shape))
         log_determinant = np.zeros(errors.shape[:-1])
-        if len(self.open):
+        if len(self.incomplete):
             precision = self.precision(scatter)
-            # Padding Q_gg with the identity lets NumPy invert every kind's at once.
-            padded = np.where(self._squares, precision[..., None, :, :], np.eye(errors.shape[-1]))
-            left = self._squares * np.linalg.inv(padded)
-            pull = errors[..., self.open, :] @ precision
-            errors[..., self.open, :] -= matvec(left[..., self.kind_of, :, :], pull)
-            log_determinant[..., self.open] = np.linalg.slogdet(padded)[1][..., self.kind_of]
-        # A row whose gaps are at their centre is just as far out as its seen part.
+            # Padding Q_mm with the identity lets NumPy invert every pattern's at once.
+            padded = np.where(self._missing_pairs, precision[..., None, :, :], np.eye(size))
+            conditional = self._missing_pairs * np.linalg.inv(padded)
+            gradient = errors[..., self.incomplete, :] @ precision
+            errors[..., self.incomplete, :] -= matvec(
+                conditional[..., self.pattern_of, :, :], gradient
+            )
+            log_determinant[..., self.incomplete] = np.linalg.slogdet(padded)[1][
+                ..., self.pattern_of
+            ]
+        # A row whose missing values are at their centre is just as far out as its observed part.
         distance, whole = mahalanobis(errors @ self.contrast.T, scatter)
-        return Expectations(errors, left, distance, log_determinant + whole[..., None])
+        return Expectations(errors, conditional, distance, log_determinant + whole[..., None])
 
-    def total_left(self, given: Expectations, counts: Floats) -> Floats:
-        """The sum of the scatter left in the rows' variables, each taken ``counts`` times."""
-        each = np.bincount(self.kind_of, counts[self.open], len(given.left))
-        return self.contrast @ np.tensordot(each, given.left, 1) @ self.contrast.T
+    def missing_scatter(self, given: Expectations, counts: Floats) -> Floats:
+        """Sum the conditional scatter of the rows' variables, each taken ``counts`` times."""
+        each = np.bincount(self.pattern_of, counts[self.incomplete], len(given.scatter))
+        return self.contrast @ np.tensordot(each, given.scatter, 1) @ self.contrast.T
 
-    def conditional(self, model: Model) -> "ConditionalT":
-        """The distribution of the open rows."""
+    def conditional(self, model: Parameters) -> "ConditionalT":
+        """Return the distribution of the incomplete rows, given their observed values."""
         mean = self.predictors @ model.coefficients
         given = self.given(mean, model.scatter)
-        known = np.eye(self.values.shape[1]) * ~self._squares
-        factor = self._squares * np.linalg.cholesky(given.left + known)
-        stretch = t_weights(given.distance, self.sizes, model.nu)[self.open] ** -0.5
+        known = np.eye(self.values.shape[1]) * ~self._missing_pairs
+        factor = self._missing_pairs * np.linalg.cholesky(given.scatter + known)
+        stretch = t_weights(given.distance, self.sizes, model.nu)[self.incomplete] ** -0.5
         centre = np.where(self.known, self.anchored, mean @ self.embedding.T + given.errors)
-        factor = stretch[:, None, None] * factor[self.kind_of]
-        return ConditionalT(centre[self.open], factor, model.nu + self.sizes[self.open])
+        factor = stretch[:, None, None] * factor[self.pattern_of]
+        return ConditionalT(centre[self.incomplete], factor, model.nu + self.sizes[self.incomplete])
 
 
 class ConditionalT(NamedTuple):
@@ -111,25 +126,28 @@ class ConditionalT(NamedTuple):
     nu: Floats
 
     def sample(self, draws: int, rng: np.random.Generator, rows: np.ndarray) -> Floats:
-        """Those rows by draws by columns."""
+        """Return draws for some rows, as rows by draws by columns."""
         shape = (len(rows), draws, self.centre.shape[1])
         errors = t_draws(self.nu[rows, None, None], shape, rng)
         return self.centre[rows, None] + errors @ self.factor[rows].mT
 
 
-class Ascent(NamedTuple):
-    model: Model
+class OptimizeResult(NamedTuple):
+    """Where ECME ended."""
+
+    model: Parameters
     trace: list[float]  # the observed-data log-likelihood, plus the ridge prior
     converged: bool
 
 
 class _State(NamedTuple):
-    model: Model
+    model: Parameters
     given: Expectations
     value: float
 
 
-def unsupported(size: int) -> InputError:
+def singular(size: int) -> InputError:
+    """Return the error for a scatter matrix that has become singular."""
     return InputError(
         f"The data cannot support {size} variables: their scatter matrix became singular. Raise "
         "ridge=, or use fewer parties or covariates."
@@ -137,28 +155,29 @@ def unsupported(size: int) -> InputError:
 
 
 class ECME:
-    """The prior is ``ridge`` more rows, whose columns are unrelated and have these variances."""
+    """The ECME algorithm, with a prior of ``ridge`` rows of unrelated columns and ``variances``."""
 
     def __init__(
-        self, gaps: IncompleteData, variances: Floats, nu: float | None, ridge: float
+        self, data: IncompleteData, variances: Floats, nu: float | None, ridge: float
     ) -> None:
         # Rows with nothing observed would only slow the algorithm down.
-        self.gaps = gaps if gaps.sizes.all() else gaps.take(gaps.sizes > 0)
+        self.data = data if data.sizes.all() else data.take(data.sizes > 0)
         self.variances, self.fixed_nu, self.ridge = variances, nu, ridge
-        self.unrelated = (gaps.contrast * variances) @ gaps.contrast.T
-        self._sizes = self.gaps.sizes if len(self.gaps.open) else len(gaps.contrast)
+        self.unrelated = (data.contrast * variances) @ data.contrast.T
+        self._sizes = self.data.sizes if len(self.data.incomplete) else len(data.contrast)
 
     def log_prior(self, scatter: Floats) -> Floats | float:
+        """Return the log density of the ridge prior, up to a constant."""
         if not self.ridge:
             return 0.0
         spread = (np.linalg.inv(scatter) * self.unrelated).sum(axis=(-2, -1))
         return -self.ridge * (np.linalg.slogdet(scatter)[1] + spread) / 2
 
     def maximise(
-        self, model: Model, max_iter: int, counts: Floats | None = None, tol: float = 1e-7
-    ) -> Ascent:
+        self, model: Parameters, max_iter: int, counts: Floats | None = None, tol: float = 1e-7
+    ) -> OptimizeResult:
         """Maximise the likelihood in which each row appears ``counts`` times."""
-        counts = np.ones(len(self.gaps.values)) if counts is None else counts
+        counts = np.ones(len(self.data.values)) if counts is None else counts
         try:
             state = self._state(model, counts, new_nu=False)
             trace, recent = [state.value], [model]
@@ -170,84 +189,82 @@ class ECME:
                     recent = [state.model]
                 trace.append(state.value)
                 if len(trace) > 2 and trace[-1] - trace[-3] < tol:
-                    return Ascent(state.model, trace, True)
+                    return OptimizeResult(state.model, trace, True)
         except np.linalg.LinAlgError:
-            raise unsupported(len(model.scatter)) from None
-        return Ascent(state.model, trace, False)
+            raise singular(len(model.scatter)) from None
+        return OptimizeResult(state.model, trace, False)
 
-    def _state(self, model: Model, counts: Floats, new_nu: bool = True) -> _State:
+    def _state(self, model: Parameters, counts: Floats, new_nu: bool = True) -> _State:
+        """Take the E-step, update nu if it is estimated, and evaluate the log posterior."""
         if (np.diag(model.scatter) < 1e-12 * np.diag(self.unrelated)).any():
             raise np.linalg.LinAlgError
-        given = self.gaps.given(self.gaps.predictors @ model.coefficients, model.scatter)
+        given = self.data.given(self.data.predictors @ model.coefficients, model.scatter)
         if self.fixed_nu is None and new_nu:
             model = model._replace(nu=self._best_nu(given.distance, counts))
         loglik = t_log_density(given.distance, given.log_determinant, self._sizes, model.nu)
         return _State(model, given, float(counts @ loglik + self.log_prior(model.scatter)))
 
     def _step(self, state: _State, counts: Floats) -> _State:
-        """Weighted least squares on the filled-in rows, and then nu."""
-        (model, given, _), x = state, self.gaps.predictors
+        """Take the M-step, which is weighted least squares on the filled-in rows."""
+        (model, given, _), x = state, self.data.predictors
         root = np.sqrt(counts * t_weights(given.distance, self._sizes, model.nu))[:, None]
-        errors = root * (given.errors @ self.gaps.contrast.T)
+        errors = root * (given.errors @ self.data.contrast.T)
         change = solver(root * x) @ errors
         errors -= root * x @ change
-        squares = errors.T @ errors + self.gaps.total_left(given, counts)
+        squares = errors.T @ errors + self.data.missing_scatter(given, counts)
         scatter = (squares + self.ridge * self.unrelated) / (counts.sum() + self.ridge)
-        new = Model(model.coefficients + change, (scatter + scatter.T) / 2, model.nu)
+        new = Parameters(model.coefficients + change, (scatter + scatter.T) / 2, model.nu)
         return self._state(new, counts)
 
-    def _squarem(self, recent: list[Model], state: _State, counts: Floats) -> _State:
+    def _squarem(self, recent: list[Parameters], state: _State, counts: Floats) -> _State:
         """Extrapolate two steps (SQUAREM), since a rarely observed variable makes EM crawl."""
         a, b, c = (np.vstack([model.coefficients, model.scatter]) for model in recent)
-        x, spread = self.gaps.predictors, np.sqrt(np.diag(self.unrelated))
-        first, bend, k = b - a, c - 2 * b + a, x.shape[1]
+        x, spread = self.data.predictors, np.sqrt(np.diag(self.unrelated))
+        first, second, k = b - a, c - 2 * b + a, x.shape[1]
         unit = np.append(np.sqrt(np.mean(x**2, axis=0)), 1 / spread)[:, None] / spread
-        ratio = np.linalg.norm(first * unit) / (np.linalg.norm(bend * unit) + 1e-300)
+        ratio = np.linalg.norm(first * unit) / (np.linalg.norm(second * unit) + 1e-300)
         for length in min(ratio, 1e3) / np.array([1, 4]):
-            point = a + 2 * length * first + length**2 * bend
+            point = a + 2 * length * first + length**2 * second
             if length > 1 and np.linalg.eigvalsh(point[k:]).min() > 0:
-                far = self._state(Model(point[:k], point[k:], state.model.nu), counts, new_nu=False)
+                far = self._state(
+                    Parameters(point[:k], point[k:], state.model.nu), counts, new_nu=False
+                )
                 if (far := self._step(far, counts)).value >= state.value:
                     return far
         return state
 
     def _best_nu(self, distance: Floats, counts: Floats) -> float:
-        """The step that makes it ECME: nu maximises the observed-data likelihood."""
+        """Return the nu that maximises the observed-data likelihood. This step makes EM ECME."""
 
         def slope(free: float) -> float:
             return float(counts @ nu_score(distance, self._sizes, 2 + np.exp(free)))
 
         low, high = NU_RANGE
-        best = (
-            low
-            if slope(low) <= 0
-            else high
-            if slope(high) >= 0
-            else brentq(slope, low, high, xtol=1e-6)
-        )
+        if slope(low) <= 0:
+            best = low
+        elif slope(high) >= 0:
+            best = high
+        else:
+            best = brentq(slope, low, high, xtol=1e-6)
         return float(2 + np.exp(best))
 
 
-_MOST_LISTED = 6
-
-
-def first_guess(
-    gaps: IncompleteData,
+def initialise(
+    data: IncompleteData,
     districts: Districts,
     names: list[str],
     nu: float | None,
     ridge: float | None,
-) -> tuple[ECME, Model]:
-    """Least squares for each variable, with unrelated errors."""
-    x, n_parties = gaps.predictors, len(districts.parties.names)
-    coefficients, centred = least_squares(districts, gaps.used, [x] * (n_parties - 1))
+) -> tuple[ECME, Parameters]:
+    """Return ECME and its starting values: least squares coefficients, and unrelated errors."""
+    x, used, n_parties = data.predictors, districts.used, len(districts.parties.names)
+    coefficients, centred = least_squares(districts, [x] * (n_parties - 1))
     slopes = list(coefficients.reshape(n_parties - 1, -1))
-    for column in gaps.values.T[n_parties:]:
+    for column in data.values.T[n_parties:]:
         slopes.append(solver(x[~np.isnan(column)]) @ column[~np.isnan(column)])
-    errors = gaps.values - x @ np.column_stack(slopes) @ gaps.embedding.T
-    for name, y, error in zip(
-        names, _seen(gaps, gaps.values).T, _seen(gaps, errors).T, strict=True
-    ):
+    errors = data.values - x @ np.column_stack(slopes) @ data.embedding.T
+    observed, residuals = data.to_variables(data.values), data.to_variables(errors)
+    for name, y, error in zip(names, observed.T, residuals.T, strict=True):
         known = ~np.isnan(y)
         if known.sum() > x.shape[1] and not error[known].std() > 1e-8 * max(y[known].std(), 1e-4):
             raise InputError(
@@ -255,79 +272,46 @@ def first_guess(
                 "is known. Leave it out, or use fewer covariates."
             )
     if ridge is None:
-        ridge = _default_ridge(gaps, errors)
-    elif ridge < 1 and has_flat_likelihood(gaps, districts):
-        raise InputError(f"{unidentified(gaps)[0]} So ridge must be at least 1. Leave it unset.")
-    problem = ECME(gaps, _variances(centred, gaps.used, errors[:, n_parties:]), nu, ridge)
-    return problem, Model(np.column_stack(slopes), problem.unrelated, nu or 8.0)
-
-
-def _seen(gaps: IncompleteData, columns: Floats) -> Floats:
-    """The t's variables, with NaN for any that involves a gap."""
-    unseen = np.isnan(columns) @ np.abs(gaps.contrast.T) > 0
-    return np.where(unseen, np.nan, np.nan_to_num(columns) @ gaps.contrast.T)
-
-
-def _variances(centred: Floats, used: np.ndarray, others: Floats) -> Floats:
-    """A party's error is measured from its district's average, which takes up one q-th of it."""
+        ridge = _default_ridge(data, used, residuals)
+    # A party's error is measured from its district's average, which takes up one q-th of it.
     q = np.maximum(used.sum(axis=1, keepdims=True), 2)  # a row with no votes has no errors
-    parties = (centred**2 * q / (q - 1)).sum(axis=0) / used.sum(axis=0)
-    return np.concatenate([parties, np.nanmean(others**2, axis=0)])
+    of_parties = (centred**2 * q / (q - 1)).sum(axis=0) / used.sum(axis=0)
+    variances = np.append(of_parties, np.nanmean(errors[:, n_parties:] ** 2, axis=0))
+    ecme = ECME(data, variances, nu, ridge)
+    return ecme, Parameters(np.column_stack(slopes), ecme.unrelated, nu or 8.0)
 
 
-def _default_ridge(gaps: IncompleteData, errors: Floats) -> float:
-    scarce = _scarce(gaps)
-    if scarce.any() and not scarce.all():
+def _default_ridge(data: IncompleteData, used: np.ndarray, residuals: Floats) -> float:
+    """Return no ridge unless some party is rare, or few rows are complete."""
+    rare, size = used.sum(axis=0) < data.needed, len(data.contrast)
+    if rare.any() and not rare.all():
         # With less, a party seen a few times seems to be explained by the others, and its intervals
         # are too narrow.
-        return float(len(gaps.contrast))
-    complete = errors[~np.isnan(errors).any(axis=1)] @ gaps.contrast.T
-    size = len(gaps.contrast)
-    spare = len(complete) - gaps.predictors.shape[1] - size
+        return float(size)
+    complete = residuals[~np.isnan(residuals).any(axis=1)]
+    spare = len(complete) - data.predictors.shape[1] - size
     return float(spare < 2 * size or bool(dependent_columns(complete)))
 
 
-def _enough(gaps: IncompleteData) -> int:
-    """The rows that it takes to regress one variable on all the others."""
-    return gaps.predictors.shape[1] + gaps.values.shape[1]
+class IncompleteRows(Block):
+    """The observed-data likelihood, for EMis. The E-step gives its derivatives."""
 
+    def __init__(self, data: IncompleteData) -> None:
+        self.rows, self._data = np.arange(len(data.values)), data
 
-def _scarce(gaps: IncompleteData) -> np.ndarray:
-    return gaps.used.sum(axis=0) < _enough(gaps)
+    def loglik(self, mean: Floats, scatter: Floats, nu: Floats) -> Floats:
+        *_, distance, log_determinant = self._data.given(mean, scatter)
+        return t_log_density(distance, log_determinant, self._data.sizes, nu[:, None]).sum(1)
 
-
-def identified(gaps: IncompleteData) -> np.ndarray:
-    """The entries of the scatter's upper triangle whose two variables are often seen together."""
-    seen = 1.0 * ~np.isnan(_seen(gaps, gaps.values))
-    return np.triu(seen.T @ seen >= min(_enough(gaps), gaps.sizes.astype(bool).sum()))
-
-
-def has_flat_likelihood(gaps: IncompleteData, districts: Districts) -> bool:
-    """Whether ratios are kept among parties of which the data say too little."""
-    return bool(gaps.used[~districts.full].any() and unidentified(gaps))
-
-
-def unidentified(gaps: IncompleteData) -> list[str]:
-    """What the data cannot identify."""
-    names, enough = gaps.parties.names, _enough(gaps)
-    together, found = gaps.used.T.astype(int) @ gaps.used, []
-    scarce = _scarce(gaps)
-    seldom = (together < enough) & ~scarce & ~scarce[:, None]
-    for pairs, how_often in ((together == 0, "never"), (seldom & (together > 0), "seldom")):
-        listed = [f"{names[j]!r} and {names[k]!r}" for j, k in np.argwhere(np.triu(pairs, 1))]
-        if listed:
-            more = len(listed) - _MOST_LISTED
-            found.append(
-                f"The data cannot identify how the errors of these parties are related, since "
-                f"their votes are {how_often} used together: {'; '.join(listed[:_MOST_LISTED])}"
-                f"{f'; and {more} more pairs' * (more > 0)}. Whatever involves both in one "
-                "district is a guess, and no standard error shows it."
-            )
-    if scarce.any():
-        listed = [name for name, few in zip(names, scarce, strict=True) if few]
-        found.append(
-            f"The data cannot identify how these parties move with all the others, since their "
-            f"votes are used in fewer than {enough} districts: {some(listed, 13)}. The prior "
-            "supplies what is lacking."
+    def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
+        data, inverse = self._data, np.linalg.inv(scatter)
+        given = data.given(mean, scatter)
+        scaled = given.errors @ data.contrast.T @ inverse
+        weighted = t_weights(given.distance, data.sizes, nu)[:, None] * scaled
+        conditional = inverse @ data.missing_scatter(given, np.ones(len(mean))) @ inverse
+        return Terms(
+            t_log_density(given.distance, given.log_determinant, data.sizes, nu),
+            weighted,
+            (weighted.T @ scaled + conditional - len(mean) * inverse) / 2,
+            nu_score(given.distance, data.sizes, nu).sum(),
         )
-    return found

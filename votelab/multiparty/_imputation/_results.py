@@ -1,24 +1,27 @@
-"""Completed data sets, and their diagnostics."""
+"""What :func:`impute` returns, with its diagnostics, and the pooled fit that follows from it."""
 
 from os import PathLike
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from numpy.polynomial import Polynomial
+from scipy.special import ndtr, softmax, stdtr, stdtrit
 
-from votelab._core.arrays import Seed, generator
-from votelab._core.errors import InputError, check_probability, check_whole
+from votelab._core.arrays import Floats, Seed, generator
+from votelab._core.errors import DataWarning, InputError, check_probability, check_whole
+from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
+from votelab._io.design import covariates
 from votelab._io.export import export
+from votelab._io.sheet import Sheet
 from votelab.multiparty._data import Formulas
-from votelab.multiparty._imputation._augmentation import Draws
-from votelab.multiparty._imputation._constraint import Drawn
-from votelab.multiparty._imputation._likelihood import (
-    Ascent,
-    IncompleteData,
-    unidentified,
-)
-from votelab.multiparty._imputation._pooling import Completed, PooledFit
+from votelab.multiparty._distribution import Parameters
+from votelab.multiparty._imputation._augmentation import ParameterDraws
+from votelab.multiparty._imputation._constraint import ImputedValues
+from votelab.multiparty._imputation._likelihood import IncompleteData, OptimizeResult
+from votelab.multiparty._imputation._pooling import Completed, RubinsRules, weighted_least_squares
+from votelab.multiparty._quantities import Quantities
+from votelab.multiparty._simulations import long_table
 
 
 class Imputations(Summarised):
@@ -51,23 +54,28 @@ class Imputations(Summarised):
 
     def __init__(
         self,
-        data: Completed,
-        gaps: IncompleteData,
-        ascent: Ascent,
-        draws: Draws,
-        drawn: Drawn,
-        doubt: str | None,
+        completed: Completed,
+        mle: OptimizeResult,
+        draws: ParameterDraws,
+        imputed: ImputedValues,
+        notes: Notes,
     ) -> None:
-        self._data, self._gaps, self._draws = data, gaps, draws
-        self._doubts = [doubt] if doubt else []
-        self._partial = partial = ~data.districts.full
-        self._tries, self._stalled = drawn.tries[:, partial], drawn.stalled[:, partial]
-        self.nu, self.ridge = float(draws.centre.nu), data.problem.ridge
-        self.trace = pd.Series(ascent.trace).rename_axis("iteration")
-        self.loglik = ascent.trace[-1] - float(data.problem.log_prior(ascent.model.scatter))
+        self._completed, self._models, self._notes = completed, draws.models, notes
+        self._districts, self._m = completed.districts, len(draws.models)
+        partial = ~self._districts.full
+        self._tries, self._stalled = imputed.tries[:, partial], imputed.stalled[:, partial]
+        self.nu, self.ridge = float(draws.centre.nu), completed.ecme.ridge
+        self.trace = pd.Series(mle.trace).rename_axis("iteration")
+        self.loglik = mle.trace[-1] - float(completed.ecme.log_prior(mle.model.scatter))
         self.method, self.converged, self.ess = draws.method, draws.converged, draws.ess
         self.chain, self.burn_in, self.spacing = draws.chain, draws.burn_in, draws.spacing
-        self._index, self._m = data.original.index, len(data.values)
+        if self.ridge:
+            notes.add(f"A ridge prior steadied the scatter matrix: ridge={self.ridge:g}.")
+        if stalled := self._stalled.any(axis=0).sum():
+            notes.add(
+                f"Districts where rejection stalled and a Gibbs sampler took over: {stalled}. The "
+                "model finds the constraint improbable there."
+            )
 
     @property
     def datasets(self) -> list[pd.DataFrame]:
@@ -75,13 +83,15 @@ class Imputations(Summarised):
 
         :meth:`fit` reads its covariates from these, so copy one before you change it.
         """
-        return self._data.tables
+        return self._completed.tables
 
     @property
     def weights(self) -> pd.DataFrame:
         """The weights of :meth:`fit`, as districts by imputations."""
-        weights = self._data.weights[0]
-        return pd.DataFrame(weights.T, self._index, range(1, self._m + 1), copy=True)
+        return self._by_district(self._completed.weights.values)
+
+    def _by_district(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values.T, self._districts.index, range(1, self._m + 1), copy=True)
 
     @property
     def rejections(self) -> pd.DataFrame:
@@ -92,7 +102,7 @@ class Imputations(Summarised):
         """
         columns = {"tries": self._tries, "failed": self._tries > 1, "stalled": self._stalled}
         means = {name: values.mean(axis=0) for name, values in columns.items()}
-        return pd.DataFrame(means, self._index[self._partial])
+        return pd.DataFrame(means, self._districts.index[~self._districts.full])
 
     def failing(self, rounds: int = 20) -> pd.Series:
         """Return the paper's diagnostic: how many districts still fail the constraint, by round.
@@ -113,7 +123,7 @@ class Imputations(Summarised):
         counts = [(self._stalled | (self._tries > k)).sum() / self._m for k in numbers]
         return pd.Series(counts, numbers, name="failing")
 
-    def fit(self, formula: Formulas | None = None) -> PooledFit:
+    def fit(self, formula: Formulas | None = None) -> "PooledFit":
         """Run weighted least squares on each data set, and pool by Rubin's rules.
 
         Parameters
@@ -127,8 +137,8 @@ class Imputations(Summarised):
         PooledFit
             The pooled coefficients. Its methods turn them into expected votes, effects and seats.
         """
-        formula = self._data.formula if formula is None else formula
-        return PooledFit(self._data, formula, self.loglik, self.converged, self.summary())
+        formula = self._completed.variables.formula if formula is None else formula
+        return PooledFit(self, formula)._warn()
 
     def overimpute(self, alpha: float = 0.1, draws: int = 400, seed: Seed = 0) -> pd.DataFrame:
         """Impute the districts whose votes are used, as if those votes were unknown.
@@ -154,22 +164,20 @@ class Imputations(Summarised):
         """
         check_probability("alpha", alpha)
         check_whole("draws", draws, 1)
-        districts, models, rng = self._data.districts, self._draws.models, generator(seed)
-        rows, names = self._data.absences.used.any(axis=1), districts.parties.names
-        values, stood = self._gaps.values[rows], districts.stood[rows]
+        districts, variables, rng = self._districts, self._completed.variables, generator(seed)
+        rows, names = districts.used.any(axis=1), districts.parties.names
+        values, stood = variables.values[rows], districts.stood[rows]
         values[:, : len(names)] = np.nan
-        hidden = IncompleteData(values, self._gaps.predictors[rows], districts.parties)
-        each = -(-draws // len(models))
-        logs = np.hstack([hidden.conditional(k).sample(each, rng, hidden.open) for k in models])
+        hidden = IncompleteData(values, variables.predictors[rows], districts.parties)
+        each = -(-draws // self._m)
+        conditionals = map(hidden.conditional, self._models)
+        logs = np.hstack([t.sample(each, rng, hidden.incomplete) for t in conditionals])
         shares = softmax(np.where(stood[:, None], logs[..., : len(names)], -np.inf), axis=-1)
         lower, upper = np.quantile(shares, [alpha / 2, 1 - alpha / 2], axis=1)
         observed, mean = districts.shares[rows], shares.mean(axis=1)
         columns = {"observed": observed, "mean": mean, "lower": lower, "upper": upper}
         columns["covered"] = (lower <= observed) & (observed <= upper)
-        labels = [self._index[rows].to_flat_index(), names]
-        index = pd.MultiIndex.from_product(labels, names=["row", "party"])
-        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
-        return table[stood.ravel()]
+        return long_table(columns, districts.index[rows], names)[stood.ravel()]
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the data sets one below another, for R or Stata.
@@ -183,69 +191,170 @@ class Imputations(Summarised):
         path
             The file to write, ending in ``.csv``. It is replaced if it exists.
         """
-        ratios = [f"log_ratio_{party}" for party in self._data.districts.parties.equations]
+        completed, index = self._completed, self._districts.index
+        ratios = [f"log_ratio_{party}" for party in self._districts.parties.equations]
         added = ["imputation", "imputation_weight", *ratios]
-        if taken := [name for name in added if name in self._data.original]:
+        if taken := [name for name in added if name in completed.original]:
             raise InputError(f"The table already has the columns {taken}. Rename them first.")
         tables = []
-        for table, (k, weight), values in zip(
-            self.datasets, self.weights.items(), self._data.log_ratios, strict=True
-        ):
-            extra = [k, weight.to_numpy(), *values.T]
+        for k, table in enumerate(self.datasets):
+            extra = [k + 1, completed.weights.values[k], *completed.log_ratios[k].T]
             tables.append(table.assign(**dict(zip(added, extra, strict=True))))
-        labelled = self._index.names != [None] or self._index.dtype.kind not in "iu"
+        labelled = index.names != [None] or index.dtype.kind not in "iu"
         export(pd.concat(tables, ignore_index=not labelled), path)
 
-    def _convergence_notes(self) -> list[str]:
-        return self._draws.warnings
-
-    def _remarks(self) -> list[str]:
-        data, notes = self._data, [*self._doubts, *self._draws.warnings, self._draws.note]
-        if data.paper and data.absences.below.any():
-            notes.append(
-                "This approximates full information: the model was fitted without the constraint, "
-                "which was then imposed on the draws. It is biased if parties do withdraw where "
-                "they would be last, and more so as more first draws are rejected. "
-                "method='augment' fits the model with the constraint."
-            )
-        elif data.paper:
-            notes.append("This approximates the posterior of a model fitted with no constraint.")
-        if self.ridge:
-            notes.append(f"A ridge prior steadied the scatter matrix: ridge={self.ridge:g}.")
-        if stalled := self._stalled.any(axis=0).sum():
-            notes.append(
-                f"Districts where rejection stalled and a Gibbs sampler took over: {stalled}. The "
-                "model finds the constraint improbable there."
-            )
-        notes += [*unidentified(self._gaps), *self._winners(), *data.variables.notes]
-        return notes + data.absences.notes() + data.districts.notes(data.variables.covariates)
-
-    def _winners(self) -> list[str]:
-        districts, censored = self._data.districts, self._data.absences.censored
-        first = self._data.shares().argmax(axis=-1)
+    def _note_changed_winners(self) -> None:
+        shares, censored = self._districts.shares, self._districts.censored
+        first = self._completed.shares().argmax(axis=-1)
         # Parties that tied for first place may come out in either order.
-        changed = districts.shares[np.arange(len(censored)), first] < districts.shares.max(axis=1)
-        notes = []
+        changed = (shares[np.arange(len(shares)), first] < shares.max(axis=1)).mean(axis=0)
         if censored.any():
-            notes.append(
+            self._notes.add(
                 f"Whole rows are redrawn in {censored.sum():,} districts, the shares of those who "
                 f"stood included. On average the winner changes in "
-                f"{changed[:, censored].sum() / self._m:,.0f} of them."
+                f"{changed[censored].sum():,.0f} of them."
             )
-        if changed[:, ~censored].any():
-            notes.append(
+        if changed[~censored].any():
+            self._notes.add(
                 "Other districts in which an absent party is imputed to win, on average: "
-                f"{changed[:, ~censored].sum() / self._m:,.1f}."
+                f"{changed[~censored].sum():,.1f}."
             )
-        return notes
 
-    def summary(self) -> Summary:
+    def _facts(self) -> dict[str, str]:
         facts = {
             "Imputations": str(self._m),
-            "Districts": f"{len(self._index):,}",
-            "Partly contested": f"{len(self.rejections):,}",
+            "Districts": f"{len(self._districts.index):,}",
+            "Partly contested": f"{self._tries.shape[1]:,}",
             "nu": f"{self.nu:.1f}",
         }
-        if len(self.rejections):
-            facts["First draws rejected"] = f"{self.rejections['failed'].mean():.0%}"
-        return Summary("Imputed effective votes", facts, {}, self._remarks())
+        if self._tries.size:
+            facts["First draws rejected"] = f"{(self._tries > 1).mean():.0%}"
+        return facts
+
+    def summary(self) -> Summary:
+        return self._summary("Imputed effective votes", self._facts(), {})
+
+
+class PooledFit(Quantities):
+    """The result of :meth:`Imputations.fit`.
+
+    Where a covariate was imputed, quantities for the fitted districts use each imputation's own
+    values in turn. So do new rows that repeat its whole column, gaps included, as it was or shifted
+    or scaled. Such a row has only m values of the covariate, so its intervals need m of 40 or more.
+
+    Attributes
+    ----------
+    loglik, converged
+        Those of the imputation model.
+    estimates : DataFrame
+        Each data set's own estimates: imputations by coefficients.
+    weights : DataFrame
+        Districts by imputations. They come from a t fitted to each data set. With the paper's
+        methods they come from the imputation model, unless that has other covariates or imputes
+        some. That is quicker, but understates the variance between imputations.
+    inflation : float
+        Each variance is multiplied by this factor, (nu + p + 2) / (nu + p) for p variables, to
+        match the information of the t. The paper takes the weights as known, as an approximation,
+        and so has no such factor.
+    missing_information : Series
+        For each coefficient, the fraction of its information that is missing. With few
+        imputations it is noisy.
+    df : Series
+        Barnard and Rubin's degrees of freedom, which the intervals and p-values use.
+    """
+
+    def __init__(self, imputations: Imputations, formula: Formulas) -> None:
+        completed, variables = imputations._completed, imputations._completed.variables
+        equations, designs = completed.designs(formula)
+        weights, y = completed.weights_for(formula), completed.log_ratios
+        size = y.shape[-1]
+        ridge = completed.ecme.unrelated[:size, :size] if completed.ecme.ridge else None
+        data_sets = zip(designs, y, weights.values, strict=True)
+        fits = [weighted_least_squares(*each, ridge) for each in data_sets]
+        coefficients, covariances, self._scatters = map(np.array, zip(*fits, strict=True))
+        self.inflation = 1 + 2 / (weights.nu + weights.size)
+        within = self.inflation * covariances.mean(axis=0)
+        complete_df = y.shape[1] - max(x.shape[1] for x in equations.matrices)
+        self._pooled = pooled = RubinsRules(coefficients, within, complete_df, equations.basis)
+
+        names, self.weights = equations.names, imputations._by_district(weights.values)
+        self.estimates = pd.DataFrame(equations.reported(coefficients), self.weights.columns, names)
+        self.df = pd.Series(pooled.df, names)
+        self.missing_information = pd.Series(pooled.missing_information, names)
+        self.loglik, self.converged = imputations.loglik, imputations.converged
+        self._estimate = Parameters(pooled.estimate, self._scatters.mean(axis=0), weights.nu)
+        # For each imputed covariate: its column as it was given, and as it was completed.
+        self._imputed = {
+            name: (variables.values[:, j + 1], completed.values[..., j])
+            for j, name in enumerate(variables.incomplete, start=size)
+            if name in equations.variables
+        }
+        self._districts, self._equations = completed.districts, equations
+        self._designs = designs if self._imputed else designs[:1]
+        self._facts, self._notes = imputations._facts(), Notes()
+        lacked = [name for name in equations.variables if name not in variables.covariates]
+        if lacked and np.isnan(variables.values).any():
+            self._notes.add(
+                f"The imputation model lacked {lacked}, whose effects are therefore biased towards "
+                "zero. Impute again with them, in the formula or in auxiliary=.",
+                DataWarning,
+            )
+        self._notes.extend(imputations._notes)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, named ``party: term``, averaged over the imputations."""
+        return self.estimates.mean()
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._pooled.covariance
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-tailed p-values for each coefficient being zero, from a t with :attr:`df`."""
+        return 2 * stdtr(self.df, -(self.params / self.bse).abs())
+
+    def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
+        margin = stdtrit(self.df, ndtr(z)) * self.bse
+        return self.params - margin, self.params + margin
+
+    def _draw(self, draws: int, rng: np.random.Generator) -> Parameters:
+        scatter = self._scatters[np.arange(draws) % len(self._scatters)]
+        return Parameters(self._pooled.draw(draws, rng), scatter, np.full(draws, self.nu))
+
+    def _complete(self, sheet: Sheet) -> list[Sheet]:
+        filled = {}
+        for name, column in covariates(sheet, self._imputed, complete=False).items():
+            if column.isna().any():
+                filled[sheet.column(name).name] = _fill(column, *self._imputed[str(name)])
+        if not filled:
+            return [sheet]
+        tables = [sheet.frame.copy() for _ in self._designs]
+        for name, imputations in filled.items():
+            for table, values in zip(tables, imputations, strict=True):
+                table[name] = values
+        return [Sheet(table, options=sheet.options) for table in tables]
+
+    def _statistics(self) -> dict[str, float]:
+        """Leave out ``loglik``, which belongs to the imputation model."""
+        return {"nu": self.nu, "N": self.nobs, "Imputations": len(self.estimates)}
+
+    def summary(self) -> Summary:
+        table = self._estimates().assign(missing=self.missing_information)
+        facts = self._facts | {"nu": f"{self.nu:.1f}", "Reference": str(self.reference)}
+        return self._summary("Pooled weighted least squares", facts, {"Estimates": table})
+
+
+def _fill(new: pd.Series, old: Floats, imputed: Floats) -> Floats:
+    """Fill a covariate that is the fitted one, shifted or scaled. Return imputations by rows."""
+    known = ~np.isnan(old)
+    if np.array_equal(new.notna(), known) and pd.api.types.is_numeric_dtype(new):
+        line = Polynomial.fit(old[known], new[known], 1)
+        if np.allclose(line(old[known]), new[known], rtol=1e-12, atol=1e-9 * new.std()):
+            return np.where(known, new, line(imputed))
+    raise InputError(
+        f"The new rows have gaps in {new.name!r}. The imputed values can be used only if you pass "
+        "every fitted row, in order, with that column as it was, or shifted or scaled. Select "
+        "rows from the result."
+    )

@@ -1,4 +1,4 @@
-"""When the fit doubts its assumption about absent parties. Here any other warning is an error."""
+"""Warnings about the assumption on absent parties. Here any other warning is an error."""
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def test_a_fringe_party_does_not_hide_a_strong_one():
 
 
 @pytest.mark.parametrize("absence", ["last", "weak"])
-def test_equal_parties_that_each_withdraw_when_last_raise_no_doubt(absence):
+def test_equal_parties_that_each_withdraw_when_last_get_no_warning(absence):
     table, rng = votes([1, 1, 1], n=600)
     gone = table.eq(table.min(axis=1), axis=0) & (rng.random((600, 1)) < 0.35)
     assert "contradict" not in repr(multiparty.fit(table * ~gone, list("abc"), absence=absence))
@@ -73,7 +73,7 @@ def test_a_party_that_withdraws_from_every_seat_where_it_is_last_is_no_contradic
 
 @pytest.mark.slow
 @pytest.mark.parametrize("nu", [None, np.inf])
-def test_the_papers_elections_raise_no_doubt(require, nu):
+def test_the_papers_elections_get_no_warning(require, nu):
     require("england_1955_1992")
     for _, table in datasets.england_1955_1992().groupby("election"):
         assert "absence=" not in repr(multiparty.fit(table, MAIN, nu=nu))
