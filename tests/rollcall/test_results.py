@@ -173,3 +173,19 @@ def test_a_check_may_group_by_any_column_or_the_index(data):
 def test_workers_do_not_change_a_check(sampled):
     one, two = (rollcall.predictive_check(sampled, "side", 20, n_jobs=n) for n in (1, 2))
     assert one.replicated.equals(two.replicated)
+
+
+def test_unused_columns_of_any_kind_do_not_disturb_a_fit(data):
+    table, side = data[0], data[0]["side"]
+    odd = {
+        "lists": side.map(lambda x: [x]),
+        "mixed": side.map({0: b"x", 1: 1.5}).mask(table.index == 3, "1.5"),
+        "empty": None,
+        "periods": pd.to_datetime(side, unit="D").dt.to_period("D"),
+        "intervals": pd.cut(table["a"], 3),
+        "sparse": pd.arrays.SparseArray(side),
+        "nullable": side.astype("boolean").mask(table.index == 3),
+    }
+    twice = pd.concat([table.assign(**odd), side, side.rename(("a", 1))], axis=1)
+    fits = [rollcall.fit(t, data[1], method="laplace") for t in (table, twice)]
+    assert fits[0].params.equals(fits[1].params)

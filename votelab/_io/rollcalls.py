@@ -19,7 +19,14 @@ from votelab._core.arrays import Ints
 from votelab._core.errors import DataWarning, InputError, as_list, check_type
 from votelab._core.formulas import check_translated
 from votelab._core.notes import Notes, some
-from votelab._io.cells import DASHES, MISSING_WORDS, is_dash, is_number, without_footnotes
+from votelab._io.cells import (
+    DASHES,
+    MISSING_WORDS,
+    cell_text,
+    is_dash,
+    is_number,
+    without_footnotes,
+)
 from votelab._io.columns import (
     column_list,
     read_identifier,
@@ -259,7 +266,7 @@ class ModelTable:
     def grouping(self, name: Any, notes: Notes) -> Ints:
         """Return each row's group by any column of the table, and note what reading it found."""
         names = list(self._groupings)
-        if len(found := match_labels([name], names, footnotes=True)[0]) != 1:
+        if len(found := match_labels([cell_text(name)], names, footnotes=True)[0]) != 1:
             raise InputError(f"The table has no column {name!r}. Its columns: [{some(names, 40)}].")
         codes, messages = self._groupings[names[found[0]]]
         if codes is None:
@@ -316,7 +323,7 @@ def _read_grouping(sheet: Sheet, name: str) -> tuple[Ints | range | None, list[s
         codes, labels = distinct(column := sheet.column(name))
         if len(labels) == len(codes):  # every row differs
             return range(len(codes)), messages
-        texts = [] if pd.api.types.is_numeric_dtype(column) else labels
+        texts = labels if column.dtype.kind == "O" else []
         keys = {label_key(sheet.without_footnotes(text)) for text in texts} - MISSING_WORDS
         if codes.min() < 0 or len(keys) < len(texts):  # only then is the slower reader needed
             with warnings.catch_warnings(record=True, action="always") as caught:

@@ -8,7 +8,7 @@ a fit), and then the module of its method:
 - ``_hmc``: Hamiltonian Monte Carlo, the default, in coordinates that ``_laplace`` chooses.
 
 ``_defections`` makes the outcome from recorded votes, ``_data`` computes predictors and sums over
-the rows, and ``_sampling`` runs and diagnoses chains. ``_results``, ``_predictions``, ``_checks``
+the rows, and ``_sampling`` runs and diagnoses chains. ``_results``, ``_quantities``, ``_checks``
 and ``plots`` work on the finished fit. Tables are interpreted in ``votelab._io.rollcalls``.
 """
 
@@ -17,7 +17,8 @@ from votelab.rollcall._checks import PredictiveCheck, predictive_check, sensitiv
 from votelab.rollcall._defections import Defections, defections, describe
 from votelab.rollcall._fit import fit
 from votelab.rollcall._likelihood import Prior
-from votelab.rollcall._results import LaplaceFit, RollcallFit, SampledFit
+from votelab.rollcall._quantities import RollcallFit
+from votelab.rollcall._results import LaplaceFit, SampledFit
 
 __all__ = [
     "Defections",

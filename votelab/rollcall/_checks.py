@@ -17,7 +17,8 @@ from votelab._core.parallel import progress_bar, run_all
 from votelab._core.results import Summarised, Summary
 from votelab.rollcall._fit import sample
 from votelab.rollcall._likelihood import Prior
-from votelab.rollcall._results import RollcallFit, SampledFit
+from votelab.rollcall._quantities import RollcallFit
+from votelab.rollcall._results import SampledFit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,10 +47,8 @@ class PredictiveCheck(Summarised):
         return pd.DataFrame({"observed": self.observed, "lower": lower, "upper": upper, "p": p})
 
     def summary(self) -> Summary:
-        facts = {"Draws": f"{len(self.replicated):,}"}
-        return self._summary(
-            "Predictive check", facts, {"A p near 0 or 1 marks a misfit": self.table}
-        )
+        tables = {"A p near 0 or 1 marks a misfit": self.table}
+        return self._summary("Predictive check", {"Draws": f"{len(self.replicated):,}"}, tables)
 
 
 def predictive_check(
@@ -98,9 +97,7 @@ def predictive_check(
     check_whole("draws", draws, 2)
     observations, rng, notes = fit._observations, generator(seed), Notes()
     data = observations.data
-    codes = {
-        name: values[data.order].astype(np.intp) for name, values in observations.codes.items()
-    }
+    codes = {name: levels[data.order].astype(int) for name, levels in observations.codes.items()}
     if by is not None:
         groups = observations.grouping(by, notes)[data.order]
         codes["cell"] = pd.factorize(groups * len(observations.levels["vote"]) + codes["vote"])[0]
@@ -111,9 +108,8 @@ def predictive_check(
     with progress_bar(draws, "Simulating") as bar:
         tasks = ((z > 0, codes, sizes) for z in latent)
         replicated = pd.DataFrame(run_all(_features, tasks, n_jobs, bar))
-    check = PredictiveCheck(
-        pd.Series(_features(data.direction > 0, codes, sizes)), replicated, notes
-    )
+    observed = pd.Series(_features(data.direction > 0, codes, sizes))
+    check = PredictiveCheck(observed, replicated, notes)
     for name, p in check.table["p"].items():
         if p in (0, 1):  # draws can show that a chance is small, but not that it is zero
             notes.add(f"For {name!r}, {'all' if p else 'none'} of {draws:,} draws were higher.")
@@ -183,16 +179,16 @@ def sensitivity(
     {'original': False, 'firm': True}
     """
     check_type(fit, SampledFit, "a sampled fit, not one by Laplace's method")
-    check_type(priors or {}, Mapping, "priors as a dict from a label to a Prior")
-    check_type(starts or {}, Mapping, "starts as a dict from a label to starting values")
-    runs: list[tuple] = [(label, prior, None) for label, prior in (priors or {}).items()]
-    runs += [(label, fit.prior, start) for label, start in (starts or {}).items()]
+    priors, starts = priors or {}, starts or {}
+    check_type(priors, Mapping, "priors as a dict from a label to a Prior")
+    check_type(starts, Mapping, "starts as a dict from a label to starting values")
+    same = replace(fit._options, start=None, keep_latent=False, n_jobs=n_jobs)
+    runs = [replace(same, prior=prior) for prior in priors.values()]
+    runs += [replace(same, prior=fit.prior, start=start) for start in starts.values()]
     if not runs:
         raise InputError("Give priors= or starts=, each a dict from a label to a setting.")
-    same = (fit._observations, fit._pooled, fit.method, replace(fit._schedule, keep_latent=False))
-    rng = generator(seed)
-    fits = [fit, *(sample(*same, prior, start, rng, n_jobs) for _, prior, start in runs)]
-    labels = ["original", *(label for label, _, _ in runs)]
+    rng, labels = generator(seed), ["original", *priors, *starts]
+    fits = [fit, *(sample(fit._observations, fit._pooled, run, rng) for run in runs)]
     table = pd.DataFrame([{name: v.mean() for name, v in f.draws.items()} for f in fits], labels)
     shifts = (table - table.iloc[0]).abs() / [values.std() for values in fit.draws.values()]
     table["largest shift"] = shifts.max(axis=1)

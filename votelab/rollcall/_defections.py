@@ -146,11 +146,10 @@ def defections(
     rules = {"Absent": ~present, "Non-attached": no_group, "Abstained": abstained}
     voting = present & ~no_group & ~abstained
 
+    # A cell is one group on one vote. Its tally counts each of the four kinds of code.
     cells = table.groupby(["vote", "group"], dropna=False, sort=False, observed=True)
     cell = cells.ngroup().to_numpy()
-    tally = np.bincount(4 * cell[voting] + cast[voting], minlength=4 * cell.max() + 4).reshape(
-        -1, 4
-    )
+    tally = np.bincount((4 * cell + cast)[voting], minlength=4 * cell.max() + 4).reshape(-1, 4)
     lines = tally[:, : 3 if abstention == "choice" else 2]
     table.insert(3, "defect", (cast != lines.argmax(axis=1)[cell]).astype(int))
 

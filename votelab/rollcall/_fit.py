@@ -11,7 +11,7 @@ from numbers import Real
 import numpy as np
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import InputError, check_choice, check_positive, check_type, check_whole
+from votelab._core.errors import InputError, check_choice, check_positive, check_whole
 from votelab._core.notes import some
 from votelab._core.parallel import progress_bar, single_threaded
 from votelab._io.files import TableSource
@@ -23,7 +23,7 @@ from votelab.rollcall._hmc import Hamiltonian
 from votelab.rollcall._laplace import Laplace
 from votelab.rollcall._likelihood import LINKS, NO_MOVE, Pooled, Prior, pooled_fit
 from votelab.rollcall._results import LaplaceFit, SampledFit
-from votelab.rollcall._sampling import Schedule, run_chains
+from votelab.rollcall._sampling import Options, run_chains
 
 _SCHEDULES = {"mcmc": (500, 100, 1), "gibbs": (1000, 1000, 10)}  # draws, burn and thin
 
@@ -135,44 +135,35 @@ def fit(
 
     pairs = zip((draws, burn, thin), _SCHEDULES[method], strict=True)
     draws, burn, thin = (default if given is None else given for given, default in pairs)
-    schedule = Schedule(chains, draws, burn, thin, keep_latent)
-    prior = prior or Prior()
-    return sample(observations, pooled, method, schedule, prior, start, rng, n_jobs)._warn()
+    options = Options(
+        method, prior or Prior(), chains, draws, burn, thin, keep_latent, start, n_jobs
+    )
+    return sample(observations, pooled, options, rng)._warn()
 
 
 def sample(
-    observations: Observations,
-    pooled: Pooled,
-    method: str,
-    schedule: Schedule,
-    prior: Prior,
-    start: Mapping[str, float] | None,
-    rng: np.random.Generator,
-    n_jobs: int,
+    observations: Observations, pooled: Pooled, options: Options, rng: np.random.Generator
 ) -> SampledFit:
     """Sample the posterior by "mcmc" or "gibbs"."""
     data, names, basis = observations.data, observations.design.names, observations.design.basis
-    check_type(prior, Prior, "a rollcall.Prior")
-    schedule.validate(data)
-    start = _read_start(start, names)
-    arrays = prior._arrays(names, data)
-    if pooled.separation and np.linalg.eigvalsh(arrays.precision).min() < 0.0099:
+    options.validate(data)
+    start = _read_start(options.start, names)
+    prior = options.prior._arrays(names, data)
+    if pooled.separation and np.linalg.eigvalsh(prior.precision).min() < 0.0099:
         raise InputError(pooled.separation)
     # The samplers work on the columns of ``data``, which are the formula's times ``basis``.
-    mean = np.linalg.solve(basis, arrays.mean).astype(float)
-    arrays = arrays._replace(mean=mean, precision=basis.T @ arrays.precision @ basis)
+    mean = np.linalg.solve(basis, prior.mean).astype(float)
+    prior = prior._replace(mean=mean, precision=basis.T @ prior.precision @ basis)
     with single_threaded():
-        sampler = (
-            Hamiltonian(data, arrays, pooled.beta) if method == "mcmc" else Gibbs(data, arrays)
-        )
-        states = [sampler.start(rng) for _ in range(schedule.chains)]
+        gibbs = options.method == "gibbs"
+        sampler = Gibbs(data, prior) if gibbs else Hamiltonian(data, prior, pooled.beta)
+        states = [sampler.start(rng) for _ in range(options.chains)]
     for state in states if start else ():
         drawn = zip(names, observations.named(state.theta[: data.p]), strict=True)
         state.theta[: data.p] = np.linalg.solve(basis, [start.get(n, b) for n, b in drawn])
         current = zip(data.factors, state.variances, strict=True)
         state.variances = np.array([start.get(f"variance[{f}]", value) for f, value in current])
-    chains = run_chains(sampler, states, schedule, rng, n_jobs)
-    return SampledFit(observations, method, prior, schedule, chains, pooled)
+    return SampledFit(observations, pooled, options, run_chains(sampler, states, options, rng))
 
 
 def _pooled(observations: Observations, link: str, sheet: Sheet) -> Pooled:

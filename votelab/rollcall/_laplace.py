@@ -19,6 +19,7 @@ a, after the coefficients if there are any. Only the small Schur complement S is
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from scipy.special import log_expit, logsumexp
 
 from votelab._core.arrays import Floats
 from votelab.rollcall._data import Blocks, Crossed
-from votelab.rollcall._likelihood import LINKS, Derivatives, PriorArrays, log_phi
+from votelab.rollcall._likelihood import Derivatives, PriorArrays, derivatives, log_phi
 
 
 class Information:
@@ -83,27 +84,24 @@ class Mode(NamedTuple):
     information: Information
 
 
-class Approximation(NamedTuple):
+@dataclass
+class Approximation:
     """Laplace's method at one value of the parameters."""
 
+    theta: Floats  # beta, and the intercepts' mode
+    omega: Floats
     loglik: float
     gradient: Floats  # by beta and omega
-    theta: Floats  # beta, and the intercepts' mode
-    weights: Floats
     skew: Floats  # roughly, each intercept's mean less its mode
-    intercept_variances: Floats
+    mode_variances: Floats  # of the intercepts: the diagonal of info^-1
 
 
-class OptimizeResult(NamedTuple):
+@dataclass
+class OptimizeResult(Approximation):
     """Laplace's method at its maximum."""
 
-    theta: Floats
-    omega: Floats
-    covariance: Floats  # of beta and omega
     blocks: Blocks
-    skew: Floats
-    intercept_variances: Floats
-    loglik: float
+    covariance: Floats  # of beta and omega
     converged: bool
 
 
@@ -123,7 +121,7 @@ class Laplace:
         moving = slice(0 if move_beta else p, None)
         highest, step = -np.inf, np.zeros_like(theta[moving])
         for _ in range(200):
-            rows = LINKS[self.link](data.direction * data.predictor(theta))
+            rows = derivatives(data, self.link, theta)
             deviation, u = theta[:p] - prior.mean, theta[p:]
             penalty_slope = np.concatenate(
                 [prior.precision @ deviation, u / variances.repeat(data.sizes)]
@@ -163,14 +161,12 @@ class Laplace:
 
         eta_skew = data.predictor(np.append(np.zeros(p), skew))
         by_beta = mode.gradient[:p] + data.totals(rates - rows.weight * eta_skew)[:p]
-        intercept_variances = np.concatenate([of_a, of_b])
-        squares = data.by_factor(u * (u + 2 * skew) + intercept_variances)
+        mode_variances = np.concatenate([of_a, of_b])
+        squares = data.by_factor(u * (u + 2 * skew) + mode_variances)
         by_omega = (squares + prior.scale) / variances - data.sizes - prior.nu
         loglik -= prior.nu @ omega + (prior.scale / variances).sum() / 2
         gradient = np.concatenate([by_beta, by_omega])
-        return Approximation(
-            float(loglik), gradient, mode.theta, rows.weight, skew, intercept_variances
-        )
+        return Approximation(mode.theta, omega, float(loglik), gradient, skew, mode_variances)
 
     def _start(self, beta: Floats) -> tuple[Floats, Floats]:
         """Return starting values from three steps of EM, and steps of about a standard error."""
@@ -182,10 +178,8 @@ class Laplace:
             beta, u = np.split(mode.theta, [p])
             variances = data.by_factor(u**2 + np.append(np.diag(head)[p:], of_b)) / data.sizes
         omega = np.log(variances).clip(-8, 6) / 2
-        information = Information(
-            data.blocks(mode.rows.weight), np.exp(2 * omega), self._prior.precision
-        )
-        beta_rows = information.head_root()[:p]
+        blocks = data.blocks(mode.rows.weight)
+        beta_rows = Information(blocks, np.exp(2 * omega), self._prior.precision).head_root()[:p]
         beta_information = np.linalg.inv(beta_rows @ beta_rows.T)
         units = np.diag(np.append(np.zeros(p), np.power(data.sizes, -0.5)))
         units[:p, :p] = np.linalg.inv(np.linalg.cholesky(beta_information)).T
@@ -224,17 +218,11 @@ class Laplace:
             params = self._search(start, units, max_iter, callback)
             best = self.evaluate(params)
         covariance = self._covariance(params, best, units)
-        converged = np.abs(best.gradient @ units).max() < 0.02
-        converged &= not (np.diag(covariance) <= 0).any()
+        slope = np.abs(best.gradient @ units).max()
+        converged = bool(slope < 0.02 and not (np.diag(covariance) <= 0).any())
+        blocks = self.data.blocks(derivatives(self.data, self.link, best.theta).weight)
         return OptimizeResult(
-            theta=best.theta,
-            omega=params[p:],
-            covariance=covariance,
-            blocks=self.data.blocks(best.weights),
-            skew=best.skew,
-            intercept_variances=best.intercept_variances,
-            loglik=best.loglik,
-            converged=bool(converged),
+            **vars(best), blocks=blocks, covariance=covariance, converged=converged
         )
 
     def _covariance(self, params: Floats, best: Approximation, units: Floats) -> Floats:
@@ -301,7 +289,7 @@ def quadrature_error(
 ) -> tuple[float, Floats, Floats]:
     """Return what to add to Laplace's log-likelihood and to its gradient, and the lone skews."""
     p, variances = data.p, np.exp(2 * omega)
-    rows = LINKS[link](data.direction * data.predictor(theta))
+    rows = derivatives(data, link, theta)
     of_a = _factor_error(data, link, theta, rows, data.a, variances[0])
     of_b = _factor_error(data, link, theta, rows, data.b, variances[1])
 
@@ -332,7 +320,5 @@ class CorrectedLaplace(Laplace):
 
     def evaluate(self, params: Floats) -> Approximation:
         plain = super().evaluate(params)
-        value, gradient, _ = quadrature_error(
-            self.data, self.link, plain.theta, params[self.data.p :]
-        )
-        return plain._replace(loglik=plain.loglik + value, gradient=plain.gradient + gradient)
+        value, gradient, _ = quadrature_error(self.data, self.link, plain.theta, plain.omega)
+        return replace(plain, loglik=plain.loglik + value, gradient=plain.gradient + gradient)

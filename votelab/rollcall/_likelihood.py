@@ -60,6 +60,11 @@ def logit(t: Floats) -> Derivatives:
 LINKS: dict[str, Callable[[Floats], Derivatives]] = {"probit": probit, "logit": logit}
 
 
+def derivatives(data: Crossed, link: str, theta: Floats) -> Derivatives:
+    """Return every row's log-likelihood and its derivatives at theta = (beta, a, b)."""
+    return LINKS[link](data.direction * data.predictor(theta))
+
+
 # A table of log Phi and its derivatives, in narrow bins, is far faster than computing them.
 _BINS_PER_UNIT, _REACH = 1024, 16
 _MIDDLES = (np.arange(2 * _REACH * _BINS_PER_UNIT) + 0.5) / _BINS_PER_UNIT - _REACH
@@ -221,7 +226,7 @@ def pooled_fit(data: Crossed, link: str) -> tuple[Floats, Floats]:
     p = data.p
     theta, step = np.zeros((2, data.size))
     for _ in range(40):
-        rows = LINKS[link](data.direction * data.predictor(theta))
+        rows = derivatives(data, link, theta)
         gradient = data.totals(data.direction * rows.slope)[:p]
         step[:p] = np.linalg.solve(data.blocks(rows.weight).xx, gradient)
         theta += step

@@ -1,10 +1,9 @@
-"""What a roll-call fit offers, whether it comes from Laplace's method or from a sampler.
+"""The results of Laplace's method and of the samplers: estimates, errors, notes and summaries.
 
-Each kind supplies draws of the parameters, from which the shared methods make their intervals.
+Each also supplies draws of the parameters, from which ``_quantities`` makes its intervals.
 """
 
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from math import ceil
 from typing import Any
@@ -18,264 +17,24 @@ from votelab._core.errors import (
     ConvergenceWarning,
     DataWarning,
     InputError,
-    check_choice,
-    check_probability,
-    check_switch,
-    check_whole,
 )
-from votelab._core.notes import Notes
-from votelab._core.results import Estimate, Summary, significant
-from votelab._io.sheet import NewRows
+from votelab._core.results import Summary, significant
 from votelab.rollcall._data import FACTORS, VARIANCES, Observations
-from votelab.rollcall._defections import Defections
 from votelab.rollcall._laplace import Information, Laplace, OptimizeResult, correction
-from votelab.rollcall._likelihood import Pooled, Prior, probit
-from votelab.rollcall._predictions import Draws, Rows
+from votelab.rollcall._likelihood import Pooled
+from votelab.rollcall._quantities import Draws, RollcallFit
 from votelab.rollcall._sampling import (
     DIAGNOSTICS,
     MAX_R_HAT,
     MIN_ESS,
     Chains,
-    Schedule,
+    Options,
     diagnose,
     import_arviz,
     prior_dominates,
 )
 
 _MOST_DRAWS = 1000  # behind a prediction
-
-
-def _check_average(average: object) -> None:
-    if average not in (0, 1, None):  # the word "no" would count as true
-        check_switch("average", average)
-
-
-class RollcallFit(Estimate):
-    """A crossed random-effects model, fitted by any method.
-
-    :func:`fit` returns one of its two kinds, a :class:`SampledFit` or a :class:`LaplaceFit`. Where
-    a table has a ``mean``, the first gives the posterior mean and the second the value at the
-    estimates.
-
-    Attributes
-    ----------
-    method : str
-        How the model was fitted: "mcmc", "gibbs" or "laplace".
-    link : str
-        "probit", or for Laplace's method also "logit".
-    variances : Series
-        Of the "member" and "vote" intercepts.
-    loglik : float
-        Laplace's approximation to the log-likelihood, at the estimates.
-    converged : bool
-        Whether the chains passed their diagnostics, or Laplace's method found its maximum.
-    """
-
-    def __init__(
-        self, observations: Observations, method: str, link: str, variances: Floats
-    ) -> None:
-        self._observations, self._names = observations, observations.design.names
-        self.method, self.link = method, link
-        self.variances = pd.Series(variances, FACTORS)
-        self._notes = Notes()
-        self._notes.extend(observations.notes)
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows, each a member's choice on one vote."""
-        return len(self._observations.y)
-
-    @abstractmethod
-    def _parameters(self) -> tuple[Floats, Floats]:
-        """Return draws of the coefficients, and of the member and vote variances."""
-
-    @abstractmethod
-    def _draws(self, conditional: bool) -> Draws:
-        """Return a fixed set of draws for predictions, with the intercepts if they are needed."""
-
-    @abstractmethod
-    def _thetas(self, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Yield draws of the coefficients with all the intercepts."""
-
-    @abstractmethod
-    def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
-        """Return the estimates and intervals of one factor's intercepts."""
-
-    def _summarise(self, draws: Floats, index: Sequence | None, alpha: float) -> pd.DataFrame:
-        """Return the mean, standard deviation and central interval of each column of draws."""
-        check_probability("alpha", alpha)
-        ordered = np.sort(draws, axis=0)  # quantiles are found several times faster in sorted draws
-        lower, upper = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
-        columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1)}
-        return pd.DataFrame({**columns, "lower": lower, "upper": upper}, index, dtype=float)
-
-    def intercepts(self, factor: str, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each member's or each vote's intercept, with its interval.
-
-        Parameters
-        ----------
-        factor
-            "member" or "vote".
-        alpha
-            The interval covers ``1 - alpha``.
-
-        Returns
-        -------
-        DataFrame
-            One row a member or vote. ``mean``, ``sd``, ``lower`` and ``upper`` are on the scale of
-            the link, where higher means more defection. ``rows`` counts its observations, and
-            ``rate`` is the share of them that were defections.
-        """
-        check_choice("factor", factor, FACTORS)
-        check_probability("alpha", alpha)
-        observations, codes = self._observations, self._observations.codes[factor]
-        table = self._intercepts(observations.part(factor), alpha)
-        rows, defections = np.bincount(codes), np.bincount(codes, observations.y)
-        return table.set_axis(observations.levels[factor]).assign(rows=rows, rate=defections / rows)
-
-    def variance_shares(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the shares of unexplained latent variance due to members, votes and the rest.
-
-        Parameters
-        ----------
-        alpha
-            The interval covers ``1 - alpha``.
-
-        Returns
-        -------
-        DataFrame
-            Rows "member", "vote" and "residual", with each share's ``mean``, ``sd``, ``lower`` and
-            ``upper``, from 0 to 1. The residual variance is 1 for the probit, and pi squared over 3
-            for the logit.
-        """
-        variances = self._parameters()[1]
-        rest = np.full(len(variances), 1 if self.link == "probit" else np.pi**2 / 3)
-        parts = np.column_stack([variances, rest])
-        shares = parts / parts.sum(axis=1, keepdims=True)
-        return self._summarise(shares, [*FACTORS, "residual"], alpha)
-
-    def predict(
-        self,
-        new: NewRows | Defections = None,
-        average: bool = True,
-        alpha: float = 0.05,
-        *,
-        conditional: bool = False,
-        encoding: str | None = None,
-    ) -> pd.DataFrame:
-        """Return the chance of defecting, with an interval, for each row.
-
-        Parameters
-        ----------
-        new
-            A table or dict of covariates, or the result of :func:`defections`. By default, the rows
-            that were fitted.
-        average
-            Average over the intercepts that are not known. If false they are zero, which gives a
-            smaller chance when defection is rare.
-        alpha
-            The interval covers ``1 - alpha``.
-        conditional
-            Use the intercept of each row's member and vote. Either is unknown if its column is
-            absent or its cell empty; or, with a warning, if the fit has not seen it. A fit to
-            the result of :func:`defections` also knows the columns' names in the original table.
-        encoding
-            A text file's encoding, if it is neither UTF-8 nor marked.
-
-        Returns
-        -------
-        DataFrame
-            One row for each given, with the chance's ``mean``, ``sd``, ``lower`` and ``upper``,
-            from 0 to 1.
-        """
-        _check_average(average)
-        check_switch("conditional", conditional)
-        rows = Rows(self._observations, new, encoding, conditional)
-        batches = rows.chances(self._draws(conditional), self.link, average)
-        tables = [self._summarise(chances.T, None, alpha) for _, chances in batches]
-        return pd.concat(tables).iloc[rows.inverse].set_axis(rows.index)
-
-    def effect(
-        self,
-        before: NewRows,
-        after: NewRows,
-        average: bool = True,
-        alpha: float = 0.05,
-        *,
-        encoding: str | None = None,
-    ) -> pd.Series:
-        """Return the first difference in the chance of defecting, averaged over the rows.
-
-        Parameters
-        ----------
-        before, after
-            Covariates before and after the change: tables or dicts, with the same number of rows.
-            ``None`` stands for the rows that were fitted.
-        average
-            Average each chance over the distribution of the intercepts. If false they are zero,
-            which gives smaller chances when defection is rare. No member's or vote's own intercept
-            is used.
-        alpha
-            The interval covers ``1 - alpha``.
-        encoding
-            A text file's encoding, if it is neither UTF-8 nor marked.
-
-        Returns
-        -------
-        Series
-            The ``mean``, ``sd``, ``lower`` and ``upper`` of the chance after, less the chance
-            before. 0.01 is one percentage point.
-        """
-        _check_average(average)
-        old, new = (Rows(self._observations, rows, encoding) for rows in (before, after))
-        if len(old.index) != len(new.index):
-            raise InputError(
-                f"before has {len(old.index)} rows and after {len(new.index)}. Match them."
-            )
-        settings = (self._draws(conditional=False), self.link, average)
-        change = new.mean_chance(*settings) - old.mean_chance(*settings)
-        return self._summarise(change[:, None], ["effect"], alpha).iloc[0]
-
-    def latent_residuals(self, draws: int = 100, seed: Seed = 0) -> pd.Series:
-        """Return each row's posterior mean of the latent variable less its predictor.
-
-        The predictor includes both intercepts. The link must be the probit.
-
-        Parameters
-        ----------
-        draws
-            The number of draws of the coefficients and intercepts to average over.
-        seed
-            For the random draws. The same seed gives the same result; ``None`` gives fresh ones.
-
-        Returns
-        -------
-        Series
-            One value for each fitted row, in standard deviations of the latent error. It is
-            positive for a defection, and large for a surprising one.
-        """
-        check_whole("draws", draws, 1)
-        if self.link != "probit":
-            raise InputError("Latent residuals are defined here for the probit link only.")
-        data = self._observations.data
-        thetas = self._thetas(draws, generator(seed))
-        each = (probit(data.direction * data.predictor(theta)).slope for theta in thetas)
-        residuals = np.empty(data.n_rows)
-        residuals[data.order] = data.direction * sum(each) / draws
-        return pd.Series(residuals, self._observations.index, name="residual")
-
-    def _counts(self) -> dict[str, int]:
-        members, votes = map(len, self._observations.levels.values())
-        return {"N": self.nobs, "Members": members, "Votes": votes}
-
-    def _statistics(self) -> dict[str, float]:
-        variances = dict(zip(VARIANCES, self.variances, strict=True))
-        return {**variances, **self._counts(), "Log-likelihood": self.loglik}
-
-    def _facts(self) -> dict[str, str]:
-        rows, members, votes = (f"{count:,}" for count in self._counts().values())
-        converged = "yes" if self.converged else "no"
-        return {"Rows": rows, "Members": members, "Votes": votes, "Converged": converged}
 
 
 class LaplaceFit(RollcallFit):
@@ -293,15 +52,10 @@ class LaplaceFit(RollcallFit):
     """
 
     def __init__(
-        self,
-        observations: Observations,
-        link: str,
-        optimum: OptimizeResult,
-        rng: np.random.Generator,
+        self, observations: Observations, link: str, optimum: OptimizeResult, seed: Seed
     ) -> None:
-        super().__init__(
-            observations, "laplace", link, observations.by_name(np.exp(2 * optimum.omega))
-        )
+        variances, rng = observations.by_name(np.exp(2 * optimum.omega)), generator(seed)
+        super().__init__(observations, "laplace", link, variances)
         self._optimum, self._p = optimum, observations.data.p
         self.loglik, self.converged = float(optimum.loglik), optimum.converged
         self._noise = rng.standard_normal((499, self._p + 2))
@@ -412,10 +166,8 @@ class LaplaceFit(RollcallFit):
         return Draws(beta, variances, intercepts)
 
     def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
-        mode, sd = (
-            self._optimum.theta[self._p :][part],
-            np.sqrt(self._optimum.intercept_variances[part]),
-        )
+        mode = self._optimum.theta[self._p :][part]
+        sd = np.sqrt(self._optimum.mode_variances[part])
         z = ndtri(1 - alpha / 2)
         lower, upper = mode - z * sd, mode + z * sd
         return pd.DataFrame({"mean": mode, "sd": sd, "lower": lower, "upper": upper})
@@ -448,21 +200,16 @@ class SampledFit(RollcallFit):
     """
 
     def __init__(
-        self,
-        observations: Observations,
-        method: str,
-        prior: Prior,
-        schedule: Schedule,
-        chains: Chains,
-        pooled: Pooled,
+        self, observations: Observations, pooled: Pooled, options: Options, chains: Chains
     ) -> None:
         variances = observations.by_name(chains.variances)
-        super().__init__(observations, method, "probit", variances.mean(axis=(0, 1)))
-        self.prior, self._schedule, self._chains, self._pooled = prior, schedule, chains, pooled
+        super().__init__(observations, options.method, "probit", variances.mean(axis=(0, 1)))
+        self.prior, self._options = options.prior, options
+        self._chains, self._pooled = chains, pooled
         self._values = np.concatenate([observations.named(chains.coefficients), variances], axis=-1)
         names = [*self._names, *VARIANCES]
         self.draws = dict(zip(names, np.moveaxis(self._values, -1, 0), strict=True))
-        self.latent = chains.latent if schedule.keep_latent else None
+        self.latent = chains.latent if options.keep_latent else None
         self.diagnostics, self.converged = pd.DataFrame(np.nan, names, DIAGNOSTICS), False
         try:
             self._note_prior()
@@ -472,14 +219,13 @@ class SampledFit(RollcallFit):
             note = f"The draws were kept, but could not be checked for convergence ({cause})."
             self._notes.add(note, ConvergenceWarning)
         else:
-            mixed = self.diagnostics["r_hat"].le(MAX_R_HAT) & self.diagnostics["ess_bulk"].ge(
-                MIN_ESS
-            )
-            self.converged = bool(mixed.all())
-            if not self.converged:
-                other = ", or use method='mcmc'" if method == "gibbs" else ""
-                note = f"The chains have not converged for {list(mixed.index[~mixed])}."
-                self._notes.add(f"{note} Raise draws, thin or burn{other}.", ConvergenceWarning)
+            r_hat, ess = self.diagnostics["r_hat"], self.diagnostics["ess_bulk"]
+            unmixed = list(r_hat.index[~((r_hat <= MAX_R_HAT) & (ess >= MIN_ESS))])
+            self.converged = not unmixed
+            if unmixed:
+                other = ", or use method='mcmc'" if self.method == "gibbs" else ""
+                note = f"The chains have not converged for {unmixed}. Raise draws, thin or burn"
+                self._notes.add(f"{note}{other}.", ConvergenceWarning)
 
     def _note_prior(self) -> None:
         """Warn of the coefficients that the prior, and not the data, decides."""
@@ -543,8 +289,8 @@ class SampledFit(RollcallFit):
         return Draws(beta[::thin], variances[::thin], intercepts)
 
     def _thetas(self, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
-        for k in rng.integers(self._schedule.chains * self._schedule.draws, size=draws):
-            spot = divmod(k, self._schedule.draws)  # a chain, and a draw in it
+        for k in rng.integers(self._options.chains * self._options.draws, size=draws):
+            spot = divmod(k, self._options.draws)  # a chain, and a draw in it
             yield np.append(self._chains.coefficients[spot], self._chains.intercepts[spot])
 
     def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
@@ -579,7 +325,7 @@ class SampledFit(RollcallFit):
         table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
         table["R-hat"] = self.diagnostics["r_hat"]
         table["effective"] = pd.to_numeric(self.diagnostics["ess_bulk"].round(), downcast="integer")
-        draws = {"Draws": f"{self._schedule.chains} chains of {self._schedule.draws:,}"}
+        draws = {"Draws": f"{self._options.chains} chains of {self._options.draws:,}"}
         sampler = "Gibbs" if self.method == "gibbs" else "Hamiltonian"
         title = f"Crossed probit, by {sampler} sampling"
         return self._summary(title, self._facts() | draws, {"Posterior": table})

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, check_whole
+from votelab._core.errors import InputError, check_type, check_whole
 from votelab._core.parallel import progress_bar, run_all, single_threaded
 from votelab.rollcall._data import Crossed
 from votelab.rollcall._gibbs import Gibbs, State
-from votelab.rollcall._likelihood import DEFAULT_VARIANCE, PriorArrays
+from votelab.rollcall._likelihood import DEFAULT_VARIANCE, Prior, PriorArrays
 
 DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
 MAX_R_HAT, MIN_ESS = 1.02, 200
@@ -26,16 +26,21 @@ _ROUNDS = 10
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """How long the chains run, and what they keep."""
+class Options:
+    """Which sampler runs, under what prior, for how long, and what it keeps."""
 
+    method: str
+    prior: Prior
     chains: int
     draws: int
     burn: int
     thin: int
     keep_latent: bool
+    start: Mapping[str, float] | None
+    n_jobs: int
 
     def validate(self, data: Crossed) -> None:
+        check_type(self.prior, Prior, "a rollcall.Prior")
         for name, least in (("chains", 1), ("draws", 4), ("burn", 0), ("thin", 1)):
             check_whole(name, getattr(self, name), least)
         if self.chains * self.draws * (data.size + self.keep_latent * data.n_rows) > _MAX_STORED:
@@ -54,17 +59,17 @@ class Chains(NamedTuple):
 
 
 def _advance(
-    sampler: Gibbs, state: State, rng: np.random.Generator, schedule: Schedule, iterations: range
+    sampler: Gibbs, state: State, rng: np.random.Generator, options: Options, iterations: range
 ) -> tuple[State, np.random.Generator, list[tuple]]:
     """Run one chain for one round. Return where it stands, and the draws that it kept."""
     data, kept = sampler.data, []
     state = replace(state, theta=state.theta.copy())  # a worker's arrays may be read-only
     with single_threaded():
         for i in iterations:
-            sampler.step(state, rng, tune=i < schedule.burn)
-            if i >= schedule.burn and (i - schedule.burn + 1) % schedule.thin == 0:
-                latent = np.empty(data.n_rows if schedule.keep_latent else 0, dtype=np.float32)
-                if schedule.keep_latent:  # its own stream, so that keeping it changes nothing else
+            sampler.step(state, rng, tune=i < options.burn)
+            if i >= options.burn and (i - options.burn + 1) % options.thin == 0:
+                latent = np.empty(data.n_rows if options.keep_latent else 0, dtype=np.float32)
+                if options.keep_latent:  # its own stream, so that keeping it changes nothing else
                     errors = sampler.draw_errors(state.theta, rng.spawn(1)[0])
                     latent[data.order] = data.predictor(state.theta) + errors
                 beta, u = np.split(state.theta, [data.p])
@@ -73,18 +78,19 @@ def _advance(
 
 
 def run_chains(
-    sampler: Gibbs, starts: list[State], schedule: Schedule, rng: np.random.Generator, n_jobs: int
+    sampler: Gibbs, starts: list[State], options: Options, rng: np.random.Generator
 ) -> Chains:
     """Run a chain from each start, in rounds so that progress can be shown."""
     chains = list(zip(starts, rng.spawn(len(starts)), strict=True))
-    iterations = range(schedule.burn + schedule.draws * schedule.thin)
+    iterations = range(options.burn + options.draws * options.thin)
     length = ceil(len(iterations) / _ROUNDS)
     rounds = [iterations[first : first + length] for first in iterations[::length]]
     kept: list[list[tuple]] = [[] for _ in chains]
     with progress_bar(len(chains) * len(rounds), "Sampling") as bar:
         for this_round in rounds:
-            tasks = [(sampler, state, stream, schedule, this_round) for state, stream in chains]
-            for c, (state, stream, draws) in enumerate(run_all(_advance, tasks, n_jobs, bar)):
+            tasks = [(sampler, state, stream, options, this_round) for state, stream in chains]
+            results = run_all(_advance, tasks, options.n_jobs, bar)
+            for c, (state, stream, draws) in enumerate(results):
                 chains[c] = (state, stream)
                 kept[c] += draws
     return Chains(*(np.array([[draw[k] for draw in chain] for chain in kept]) for k in range(4)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from math import ceil
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from votelab import style
-from votelab._core.errors import InputError, as_list, check_choice, check_type
-from votelab._core.plotting import axes_or_new, spread
+from votelab._core.errors import as_list, check_choice, check_type
+from votelab._core.plotting import as_panels, axes_or_new, spread
 from votelab.rollcall._checks import PredictiveCheck
-from votelab.rollcall._results import RollcallFit, SampledFit
+from votelab.rollcall._quantities import RollcallFit
+from votelab.rollcall._results import SampledFit
 
 __all__ = ["caterpillar", "effects", "predictive_check", "traces"]
 
@@ -62,7 +62,7 @@ def traces(
                 len(names), figsize=(7, 0.6 + 1.25 * len(names)), sharex=True
             )
             figure.supylabel("Value", fontsize="medium")
-        for ax, name in zip(_panels(axes, len(names)), names, strict=False):
+        for ax, name in zip(as_panels(axes, len(names)), names, strict=True):
             ax.plot(fit.draws[name].T, lw=0.6, alpha=0.8)
             r_hat, effective, _ = fit.diagnostics.loc[name]
             title = f"{name}: R-hat {r_hat:.2f}, {effective:,.0f} effective draws"
@@ -200,7 +200,7 @@ def predictive_check(check: PredictiveCheck, *, axes: Sequence[Axes] | None = No
         if axes is None:
             figure = plt.figure(figsize=(7, 3.8))
             axes = [figure.add_subplot(2, ceil(count / 2), k + 1) for k in range(count)]
-        for ax, name in zip(_panels(axes, count), check.replicated, strict=False):
+        for ax, name in zip(as_panels(axes, count), check.replicated, strict=True):
             ax.set(xlabel=name, yticks=[])
             ax.hist(check.replicated[name], 15, color=_BLUE, alpha=0.6, label="Simulated")
             ax.axvline(check.observed[name], color=_RED, lw=2, label="Observed")
@@ -208,10 +208,3 @@ def predictive_check(check: PredictiveCheck, *, axes: Sequence[Axes] | None = No
         if new:
             figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return ax.figure
-
-
-def _panels(axes: Any, count: int) -> np.ndarray:
-    """Return one axes, a list or a grid of them as a flat array, which must have enough."""
-    if np.size(axes) < count:
-        raise InputError(f"axes must hold {count} axes, one for each panel; got {np.size(axes)}.")
-    return np.ravel(axes)
