@@ -1,7 +1,9 @@
 """Slips in a table of roll calls are mended where that is safe, and otherwise named."""
 
 import io
+import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -196,3 +198,81 @@ def test_codes_come_in_any_flat_collection(codes):
 def test_odd_arguments_are_explained(options, message):
     with pytest.raises(InputError, match=message):
         read(PAIR, **options)
+
+
+MEMBERS = [
+    "O'Neill",
+    "Müller",
+    "van der Berg",
+    "Lee, J.",
+    "Lee, K.",
+    "A",
+    "B*",
+    "Nan",
+    "Sumi",
+    "李",
+]
+MEMBERS += ["Smith (CA)", "Smith (NJ)", "De-Vries", "Totaro", "No", "X Æ 12", "Null", "St. John"]
+GROUPS = [
+    ["D", "R"],
+    [100, 200],
+    ["S&D", "GUE/NGL", "Greens/EFA"],
+    ["Left", "Left+", "M5S"],
+    [1, 2],
+]
+TITLES = ["Budget", "Budget 2020", "Article 50", "War powers", "Health", "Amendment 3", "Brexit"]
+TITLES += ["Tax", "Total ban", "Covid-19", "Farm bill", "Trade", "Rule 22", "Pensions", "Veto"]
+VOTES = [
+    lambda rng, n: [f"v{k + 1}" for k in range(n)],
+    lambda rng, n: [f"Vote {10 * k + 10}" for k in range(n)],
+    lambda rng, n: [f"{k // 4 + 1}-{k % 4 + 1}" for k in range(n)],
+    lambda rng, n: [f"2020-03-{k + 1:02d}" for k in range(n)],
+    lambda rng, n: sorted(f"{rng.choice(['HR', 'HR', 'HR', 'S', 'HRes'])} {k}" for k in range(n)),
+    lambda rng, n: rng.choice(TITLES, n, replace=False).tolist(),
+]
+CODES = [("yes", "no", "away"), (1, 6, 9), (1, 0, 9), ("Y", "N", "X"), ("Yea", "Nay", "Not voting")]
+
+
+def clean_chamber(rng):
+    """Return a matrix of votes, and the codes for yes, no and absent."""
+    groups, codes = (options[rng.integers(len(options))] for options in (GROUPS, CODES))
+    n = len(groups) * rng.choice([3, 5])  # odd groups, so that no line is tied
+    numbers = rng.choice([1, 10, 1000]) * np.arange(1, n + 1)
+    members = rng.choice(MEMBERS, n, replace=False) if rng.random() < 0.7 else numbers
+    table = pd.DataFrame({"member": members, "group": groups * (n // len(groups))})
+    table["terms"] = rng.integers(1, 13, n)
+    table["majority"] = 1000 * rng.integers(1, 40, n)
+    votes = VOTES[rng.integers(len(VOTES))](rng, rng.integers(2, 13))
+    cast = pd.DataFrame(rng.choice(codes[:2], (n, len(votes))), columns=votes)
+    return table.join(cast), dict(zip(("yes", "no", "absent"), codes, strict=True))
+
+
+def test_clean_tables_lose_nothing_and_seldom_warn():
+    rng, amounts, warned, runs = np.random.default_rng(0), ["terms", "majority"], [], 300
+    for run in range(runs):
+        matrix, codes = clean_chamber(rng)
+        long = matrix.melt(["member", "group", *amounts], var_name="vote", value_name="cast")
+        share = (
+            long["cast"].eq(codes["yes"]).groupby([long["vote"], long["group"]]).transform("mean")
+        )
+        long["defect"] = (long["cast"].eq(codes["yes"]) != (share > 0.5)).astype(int)
+        table, options = matrix, {"keep": amounts}
+        if run % 2:
+            table, options = long.drop(columns="defect"), {"vote": "vote", "choice": "cast"}
+        first, second = (
+            io.StringIO(table.to_csv(index=False)) if run % 4 > 1 else table for _ in range(2)
+        )
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            read = rollcall.defections(first, **options, **codes).table
+            described = rollcall.describe(second, amounts)
+        warned += [str(warning.message) for warning in caught[:1]]
+
+        assert list(read) == ["member", "vote", "group", "defect", *amounts]
+        ours, theirs = (sorted(t[list(read)].astype(str).to_numpy().tolist()) for t in (read, long))
+        assert ours == theirs, run
+        np.testing.assert_allclose(described["mean"], table[amounts].mean(), err_msg=str(run))
+    assert len(warned) < runs / 100, warned
+
+
+def test_describe_keeps_a_value_that_is_the_sum_of_the_others():
+    assert rollcall.describe(pd.DataFrame({"terms": [2, 3, 7, 12]}), "terms")["max"].item() == 12
