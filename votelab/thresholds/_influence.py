@@ -25,7 +25,7 @@ _OUTLIER = 0.005
 _SEATLESS_OUTLIER = 0.02  # a party with no seat has only one way to be extreme
 _INFLUENTIAL = 0.05
 _LEAST_RISE = 1.0  # of the threshold, in points
-_LEAST_QUOTAS, _FAR_SMALLER = 2, 5  # the seats that a loser's vote is worth; a ratio of votes
+_LEAST_QUOTAS, _TINY = 2, 0.5  # in seats, and in percent of the vote
 _TIE = 2.0  # two deletions whose log ratios are this close cannot be told apart
 _MOST_ROUNDS, _SHORTLIST = 5, 3
 _MANY_CELLS, _MOST_CELLS = 5_000, 500_000
@@ -70,9 +70,10 @@ def _candidates(elections: Elections, params: Floats) -> list[np.ndarray]:
     loser = np.where(seats == 0, percent, 0).max(axis=1, keepdims=True)
     low = deletable & (seats > 0) & (percent < loser)
     low &= loser > threshold_moments(*params[:2])[0]
-    # In a small chamber, luck alone often gives a seat to the smaller of two similar parties.
-    quotas = elections.totals[:, None] * loser / 100
-    low &= (low & ((quotas >= _LEAST_QUOTAS) | (percent < loser / _FAR_SMALLER))).any()
+    # Luck explains such an upset, unless the loser's vote is worth seats or the winner's is tiny.
+    worth_seats = elections.totals[:, None] * loser / 100 >= _LEAST_QUOTAS
+    if not (low & (worth_seats | (percent < _TINY))).any():
+        low[:] = False
     lowest = np.flatnonzero(low)[np.argsort(percent[low])[:_SHORTLIST]]
 
     cells = np.arange(percent.size).reshape(percent.shape)
