@@ -85,7 +85,7 @@ def _known(exercise: str) -> dict[str, Any]:
 
 
 def _only_rounded(given: Floats, right: Floats, tolerance: float) -> bool:
-    """Whether each number is the right one cut short, and still within a tenth of it."""
+    """Return whether each number is the right one cut short, and still within a tenth of it."""
     decimals = [len(np.format_float_positional(x).partition(".")[2]) for x in given]
     last_digit = 10.0 ** -np.array(decimals)
     error = np.abs(given - right)

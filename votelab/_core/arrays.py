@@ -13,6 +13,7 @@ Seed = int | np.random.Generator | None
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    """Validate a user's ``seed``, and return its generator."""
     if seed is not None and not isinstance(seed, np.random.Generator):
         check_whole("seed", seed, 0)
     return np.random.default_rng(seed)

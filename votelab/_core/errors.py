@@ -25,31 +25,37 @@ class ConvergenceWarning(UserWarning):
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless the value is one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
 def check_switch(name: str, value: object) -> None:
+    """Raise unless the value is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_whole(name: str, value: object, minimum: int) -> None:
+    """Raise unless the value is a whole number of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
 
 
 def check_positive(name: str, value: object) -> None:
+    """Raise unless the value is a finite number above zero."""
     if not isinstance(value, Real) or not isfinite(value) or value <= 0:
         raise InputError(f"{name} must be a number above zero; got {value!r}.")
 
 
 def check_probability(name: str, value: object) -> None:
+    """Raise unless the value is strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, such as 0.05; got {value!r}.")
 
 
 def check_type(value: object, kind: type | tuple[type, ...], wanted: str) -> None:
+    """Raise unless the value is of this ``kind``, which ``wanted`` describes."""
     if not isinstance(value, kind):
         raise InputError(f"Expected {wanted}; got {type_name(value)}.")
 

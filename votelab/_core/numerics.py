@@ -8,25 +8,25 @@ from votelab._core.errors import InputError
 
 
 def solver(matrix: Floats) -> Floats:
-    """The matrix that gives least-squares coefficients, whatever the columns' units."""
+    """Return the matrix that gives least-squares coefficients, whatever the columns' units."""
     sizes = np.linalg.norm(matrix, axis=0) + 1e-300
     return np.linalg.pinv(matrix / sizes) / sizes[:, None]
 
 
-def _well_spread(matrix: Floats) -> bool:
-    """The usual case, which the cross-products show cheaply."""
+def _well_conditioned(matrix: Floats) -> bool:
+    """Return whether the columns are far from collinear. The cross-products show it cheaply."""
     gram = matrix.T @ matrix
     size = np.sqrt(np.maximum(np.diag(gram), 1e-300))
     return bool(np.linalg.eigvalsh(gram / size / size[:, None]).min(initial=1) > 1e-10)
 
 
 def dependent_columns(matrix: Floats) -> list[int]:
-    """The columns that are combinations of earlier ones.
+    """Return the positions of the columns that are combinations of earlier ones.
 
     What the earlier columns leave of one is compared with its spread, not its size: the square of
     a year is huge, and yet no combination of the year and a constant.
     """
-    if _well_spread(matrix):
+    if _well_conditioned(matrix):
         return []
     centred = matrix - matrix.sum(axis=0) / max(len(matrix), 1)
     least = 1e-6 * np.linalg.norm(centred, axis=0) + 1e-12 * np.linalg.norm(matrix, axis=0)
@@ -55,24 +55,27 @@ def check_rank(matrix: Floats, names: list[str], where: str = "", remedy: str = 
 
 
 def steady_basis(matrix: Floats) -> Floats:
-    """A matrix B such that a fit on ``matrix @ B`` keeps its digits. Nearly always the identity.
+    """Return a matrix B such that a fit on ``matrix @ B`` keeps its digits.
 
-    Otherwise ``matrix @ B`` has each column less its regression on the earlier ones. Coefficients
-    g on those columns are ``B @ g`` on the original ones.
+    B is nearly always the identity. Otherwise ``matrix @ B`` has each column less its regression
+    on the earlier ones. Coefficients g on those columns are ``B @ g`` on the original ones.
     """
-    if _well_spread(matrix) or dependent_columns(matrix):
+    if _well_conditioned(matrix) or dependent_columns(matrix):
         return np.eye(matrix.shape[1])
     triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     return np.linalg.inv(triangle / np.diag(triangle)[:, None]).astype(float)
 
 
 def rebased(matrix: Floats, basis: Floats) -> Floats:
-    """``matrix @ basis``, without copying a large matrix for nothing."""
+    """Return ``matrix @ basis``, without copying a large matrix for nothing."""
     return matrix if np.array_equal(basis, np.eye(len(basis))) else matrix @ basis
 
 
 def normal_below(upper: Floats, rng: np.random.Generator) -> Floats:
-    """Draws below ``upper``. Most plain draws pass, so only the rest invert the distribution."""
+    """Draw standard normals truncated above at ``upper``.
+
+    Most plain draws pass, so only the rest invert the distribution function.
+    """
     draws = rng.standard_normal(len(upper))
     failed = np.flatnonzero(draws >= upper)
     limit, uniform = upper[failed], 1 - rng.random(len(failed))

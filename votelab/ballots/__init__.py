@@ -19,7 +19,7 @@ The other modules hold:
 - ``plots``: the figures.
 """
 
-from votelab._core.lazy import lazy_plots as _lazy_plots
+from votelab._core import lazy_plots as _lazy_plots
 from votelab.ballots._data import Ballots, read
 from votelab.ballots._fit import fit
 from votelab.ballots._mixture import Mixture

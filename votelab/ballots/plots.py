@@ -18,7 +18,6 @@ from matplotlib.ticker import MaxNLocator
 
 from votelab import style
 from votelab._core.errors import InputError, check_choice, check_type
-from votelab._core.plotting import MARKERS, axes_or_new, spread
 from votelab._io.design import covariates
 from votelab._io.sheet import Sheet
 from votelab.ballots._mixture import Mixture
@@ -26,6 +25,7 @@ from votelab.ballots._results import MixtureFit
 from votelab.ballots._selection import CRITERIA, Comparison
 from votelab.ballots._specification import MODELS
 from votelab.ballots._stv import Count
+from votelab.style import MARKERS, axes_or_new, spread
 
 __all__ = [
     "bloc_shares",

@@ -19,7 +19,7 @@ logistic t), ``_checks`` (identification, and tests of the assumption about abse
 ``plots``. ``_results`` holds what :func:`fit` returns.
 """
 
-from votelab._core.lazy import lazy_plots as _lazy_plots
+from votelab._core import lazy_plots as _lazy_plots
 from votelab._io.candidates import from_candidates
 from votelab.multiparty._data import log_ratios
 from votelab.multiparty._distribution import LogisticT

@@ -14,7 +14,6 @@ from scipy.stats import gaussian_kde
 
 from votelab import style
 from votelab._core.errors import InputError, check_type, check_whole
-from votelab._core.plotting import MARKERS, as_panels, axes_or_new
 from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
 from votelab.multiparty._data import Districts, Parties
@@ -23,6 +22,7 @@ from votelab.multiparty._imputation._augmentation import effective_draws
 from votelab.multiparty._imputation._results import Imputations, PooledFit
 from votelab.multiparty._results import MultipartyFit
 from votelab.multiparty._simulations import Effect, Simulations
+from votelab.style import MARKERS, as_panels, axes_or_new
 
 __all__ = [
     "arrows",

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from votelab import style
 from votelab._core.errors import as_list, check_choice, check_type
-from votelab._core.plotting import as_panels, axes_or_new, spread
 from votelab.rollcall._checks import PredictiveCheck
 from votelab.rollcall._quantities import RollcallFit
 from votelab.rollcall._results import SampledFit
+from votelab.style import as_panels, axes_or_new, spread
 
 __all__ = ["caterpillar", "effects", "predictive_check", "traces"]
 

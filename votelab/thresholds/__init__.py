@@ -12,8 +12,8 @@ then examined by ``_tests`` (the parametric bootstrap), ``_posterior`` (the whol
 grid), ``_influence`` (case deletion) and ``plots``.
 """
 
+from votelab._core import lazy_plots as _lazy_plots
 from votelab._core.allocation import allocate
-from votelab._core.lazy import lazy_plots as _lazy_plots
 from votelab.thresholds._data import split_systems
 from votelab.thresholds._fit import fit, fit_many
 from votelab.thresholds._likelihood import Prior

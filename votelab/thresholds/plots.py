@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from votelab import style
 from votelab._core.errors import InputError, check_type
-from votelab._core.plotting import as_panels, axes_or_new, spread
+from votelab.style import as_panels, axes_or_new, spread
 from votelab.thresholds._model import expected_shares
 from votelab.thresholds._results import Systems, ThresholdFit
 from votelab.thresholds._tests import AnyFit, SimulationTest, check_fit
