@@ -79,6 +79,7 @@ def check(exercise: str, answer: Any) -> Feedback:
 
 
 def _known(exercise: str) -> dict[str, Any]:
+    """Return an exercise's answer, tolerance, hint and likely mistakes."""
     checks = json.loads(embedded("self_checks.json").read_text(encoding="utf-8"))
     check_choice("exercise", exercise, checks)
     return checks[exercise]

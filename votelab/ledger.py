@@ -176,6 +176,7 @@ class Ledger:
 
 
 def _cells(values: float | pd.Series | pd.DataFrame) -> pd.Series:
+    """Return a number or a table as one Series, labelled by cell."""
     if isinstance(values, pd.DataFrame):
         name = values.columns.name or "column"
         cells = {f"{r}, {name} {c}": v for c, column in values.items() for r, v in column.items()}
@@ -188,10 +189,12 @@ def _cells(values: float | pd.Series | pd.DataFrame) -> pd.Series:
 
 
 def _plain(number: float) -> str:
+    """Write a published number with no more decimals than it has."""
     return f"{number:,.0f}" if math.isclose(number, round(number)) else f"{number:.6g}"
 
 
 def _html(rows: list[dict[str, str]]) -> str:
+    """Return the ledger as a table, with each result's remarks on a line below it."""
     numbers = ("published", "ours", "difference", "tolerance")
     left = 'style="text-align:left"'  # inline, because JupyterLab has no style sheet of ours
     head = "".join(f"<th>{name.title()}</th>" for name in numbers)

@@ -124,6 +124,7 @@ class Explorer:
         return {"text/plain": repr(self), "application/vnd.jupyter.widget-view+json": view}
 
     def _frame(self, positions: Iterable[int]) -> str:
+        """Draw the figure with the sliders at these positions, and return it as a data URL."""
         pairs = zip(self._sliders.items(), positions, strict=True)
         with plt.ioff():
             figure = self._draw(**{name: s._values[i] for (name, s), i in pairs}).figure
@@ -136,12 +137,14 @@ class Explorer:
         return "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
 
     def _image(self, positions: Sequence[int], frame: str | None = None) -> str:
+        """Return the figure's ``img`` tag, whose description gives the sliders' settings."""
         pairs = zip(self._sliders.values(), positions, strict=True)
         alt = " ".join([self._alt, *(f"{s._label}: {s._texts[i]}." for s, i in pairs)])
         frame = frame or self._frame(positions)
         return f'<img src="{frame}" alt="{escape(alt)}" style="max-width:100%">'
 
     def _live_widget(self) -> ipywidgets.VBox:
+        """Return sliders that redraw the figure through the kernel."""
         controls = [
             ipywidgets.SelectionSlider(
                 options=slider._texts,
@@ -166,6 +169,7 @@ class Explorer:
         return ipywidgets.VBox([*controls, picture])
 
     def _static_html(self) -> str:
+        """Return sliders that choose among figures drawn beforehand."""
         sliders = list(self._sliders.values())
         sizes = [len(slider._values) for slider in sliders]
         if prod(sizes) > _MAX_FRAMES:

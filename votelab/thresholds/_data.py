@@ -52,6 +52,7 @@ class Elections:
         return replace(self, **kept)
 
     def position(self, name: object) -> int:
+        """Return the position of the election with this name."""
         if name not in self.names:
             raise InputError(f"There is no election {name!r}. The elections are {self.names}.")
         return self.names.index(name)
