@@ -229,3 +229,68 @@ def test_britain_in_2019(require):
     assert_frame_equal(wide.loc[england.index, columns], england[columns])
     britain = datasets.britain(2019).set_index("code")
     assert_frame_equal(wide.loc[britain.index, main], britain[main])
+
+
+def named(*rows, heading="district,candidate,party,votes"):
+    """Two districts, and more rows for the first."""
+    usual = ["N,Ina,Red,2300", "N,Jo,Blue,2600", *rows, "S,Lu,Red,1500", "S,Mo,Blue,1900"]
+    return pd.read_csv(io.StringIO("\n".join([heading, *usual])))
+
+
+@pytest.mark.parametrize("word", ["total", "TOTAL", "valid", "votes"])
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize("votes", [4100, 4900])
+def test_a_column_that_says_total_of_every_row_hides_no_candidate(word, first, votes):
+    rows = named(f"N,Kit,,{votes}")
+    rows.insert(0 if first else 3, "mode", word)
+    assert from_candidates(rows).loc["N", "Independent"] == votes
+    rows.loc[rows["district"] == "S", "mode"] = "absentee"
+    assert from_candidates(rows).loc["N", "Independent"] == votes
+
+
+def test_a_total_of_the_ways_of_voting_is_not_counted_twice():
+    rows = named()
+    modes = [rows.assign(mode=mode) for mode in ("early", "postal")]
+    rows = pd.concat([*modes, rows.assign(mode="TOTAL", votes=2 * rows["votes"])])
+    with pytest.warns(DataWarning, match="each as a row of totals"):
+        assert from_candidates(rows, sum_repeats=True).loc["N", "Red"] == 4600
+
+
+def test_a_winner_on_several_lines_is_named():
+    with pytest.warns(DataWarning, match="'Blue' leads in 'N', though Ina has more on several"):
+        from_candidates(named("N,Ina,Farmers,290", "N,Ina,Heritage,160"))
+    advised = named("N,Ina,Red,290", "N,Ina,Red,160")
+    assert from_candidates(advised, sum_repeats=True).loc["N", "Red"] == 2750
+    from_candidates(named("N,Jo,Farmers,290"))  # the leading party's candidate did win
+    from_candidates(named("N,,Farmers,1500", "N,,Heritage,1400"))
+    from_candidates(named("N,Ina,Farmers,900").assign(surname=list("VWXYZ")))
+
+
+@pytest.mark.parametrize("party", ["OTHER", "NA", "Independent"])
+@pytest.mark.parametrize("name", ["BLANK VOTE", "Blank Vote/Scattering", "UNDER VOTE", "Void"])
+def test_blank_votes_are_no_candidate(name, party):
+    rows = named(f"N,Kit,{party},30", f"N,{name},{party},620")
+    with pytest.raises(InputError, match=r"row 3.*count of ballots"):
+        from_candidates(rows, sum_repeats=True)
+
+
+def test_a_party_may_have_a_candidate_called_blank():
+    with pytest.warns(DataWarning, match=r"Kept as a candidate.*row 2"):
+        assert from_candidates(named("N,Blank,Green,620")).loc["N", "Green"] == 620
+
+
+def test_razem_is_a_party_unless_it_is_a_sum():
+    assert from_candidates(named("N,Kit,Razem,310")).loc["N", "Razem"] == 310
+    with pytest.warns(DataWarning, match="row of totals"):
+        assert "Razem" not in from_candidates(named("N,Kit,Green,317", "N,,Razem,5217"))
+
+
+def test_a_stray_stop_in_a_district_is_named():
+    with pytest.warns(DataWarning, match=r"Column 'district': 'N' and 'N\.' look alike"):
+        from_candidates(named("N.,Kit,Green,310"))
+
+
+def test_the_encoding_can_be_given():
+    text = "district,party,votes\nŁódź,Śląsk,210\nŁódź,Red,180\n"
+    wide = from_candidates(io.BytesIO(text.encode("cp1250")), encoding="cp1250")
+    assert wide.loc["Łódź", "Śląsk"] == 210

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +152,39 @@ def test_a_cubic_in_the_year_is_not_collinear(districts):
 def test_codes_and_amounts_are_not_misread_in_silence(cells, message):
     with pytest.warns(DataWarning, match=message):
         Design("~ k", Sheet(pd.DataFrame({"k": cells})))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"{year}-{year % 100 + 1:02d}" for year in range(2001, 2009)],
+        [f"{year}/{year % 100 + 2:02d}" for year in range(2001, 2009)],
+        [f"1.{k}.10" for k in range(1, 9)],
+        [f"{k} North 12" for k in range(1, 9)],
+    ],
+)
+def test_labels_that_resemble_dates_are_categories(labels):
+    assert len(Design("~ session", Sheet(pd.DataFrame({"session": labels}))).names) == 8
+
+
+def test_the_months_of_a_year_are_dates():
+    with pytest.raises(InputError, match="is a date"):
+        Design("~ month", Sheet(pd.DataFrame({"month": [f"2020-0{k}" for k in range(1, 9)]})))
+
+
+@pytest.mark.parametrize(
+    ("codes", "in_file"), [(["01", "02", "07"], False), (["01", "02", "07"], True), ("127", False)]
+)
+def test_text_codes_are_not_numbers_in_silence(codes, in_file):
+    table = pd.DataFrame({"region": list(codes) * 2})
+
+    def sheet():
+        return Sheet(io.StringIO(table.to_csv(index=False)) if in_file else table)
+
+    with pytest.warns(DataWarning, match=r"read as numbers. If it holds codes, write C\(region\)"):
+        slope = Design("~ region", sheet())
+    assert slope.apply(sheet())[:3, 1].tolist() == [1, 2, 7]
+    design = Design("~ C(region)", sheet())
+    assert design.names[1:] == [f"C(region)[T.{code}]" for code in codes[1:]]
+    for new in (sheet(), Sheet.of_new({"region": [1, 2, 7] * 2})):
+        np.testing.assert_array_equal(design.apply(new), design.matrix)

@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from votelab import datasets, multiparty, read_table, thresholds
+from votelab._io.sheet import Sheet
+from votelab._io.totals import SURE, find_totals
 
 EMBEDDED = sorted((Path(__file__).parents[2] / "data").rglob("*.csv"))
 TRUE_WARNINGS = {
@@ -49,3 +52,15 @@ def test_no_real_district_or_party_is_taken_for_a_total():
     assert len(multiparty.log_ratios(britain, ["con", "lab"])) == len(britain)
     provinces = datasets.spain_provinces_2008().query("votes > 0")
     assert len(thresholds.fit(provinces, "province", votes="votes").fitted()) == len(provinces)
+
+
+@pytest.mark.slow
+def test_votes_split_in_proportion_to_seats_make_no_total(shared_file):
+    table = read_table(shared_file("data/ppeg_parliaments.csv")).dropna(subset="votes")
+    elections = table[table["edate"] >= "1990"].groupby(["iso3c", "edate"])
+    assert len(elections) > 500
+    for name, rows in elections:
+        values = rows[["votes", "seats"]].replace({"seats": {0: np.nan}}).to_numpy(float)
+        groups = [np.zeros(len(rows), dtype=int)]
+        scores = find_totals(values, groups, Sheet(rows).words_in, "parties")
+        assert min(scores.values(), default=1) >= SURE, name

@@ -84,6 +84,16 @@ def test_a_column_of_totals_is_no_party():
         multiparty.log_ratios(precincts().eval("all = a + b + c"), [*PARTIES, "all"])
 
 
+@pytest.mark.parametrize("estimator", [multiparty.log_ratios, multiparty.fit, multiparty.impute])
+@pytest.mark.parametrize("percent", [False, True])
+def test_an_alliance_beside_its_members_is_no_party(estimator, percent):
+    table = precincts()[PARTIES].eval("union = a + c")
+    if percent:
+        table = table.div(table[PARTIES].sum(axis=1) / 100, axis=0).round(1)
+    with pytest.warns(DataWarning, match="'union' is the sum of 'a', 'c'"):
+        estimator(table, list(table))
+
+
 @pytest.mark.parametrize(
     ("n", "size", "unit"), [(50_000, 12, 1), (5000, 60, 1), (300, 12, 100), (8, 6, 1)]
 )
@@ -91,6 +101,13 @@ def test_a_column_of_totals_is_no_party():
 def test_coincidences_among_small_or_round_counts_are_kept(n, size, unit, k):
     votes = precincts(n, size)[PARTIES[:k]] * unit
     assert len(multiparty.log_ratios(votes, PARTIES[:k])) == n
+
+
+def test_a_total_is_named_by_its_own_word():
+    table = with_totals(precincts(), [], "Land")
+    table.insert(0, "country", "ISR")
+    with pytest.warns(DataWarning, match=r"row 120 \('Land'\)"):
+        multiparty.log_ratios(table, PARTIES)
 
 
 def test_the_guess_can_be_overruled():

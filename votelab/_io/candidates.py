@@ -100,8 +100,8 @@ def from_candidates(
             f"{party!r} names the parties, or keep a few with parties=."
         )
     wide = _spread(rows, rows["votes"], "sum", names, 0)
-    _warn_of_sums_that_lead(sheet, rows, wide, index)
-    _warn_of_fusion(sheet, rows, roles, index)
+    people = _candidate_names(sheet, rows["district"], roles)
+    _warn_of_false_leads(sheet, rows, wide.set_axis(index), people)
     table = pd.concat([wide, *_covariates(sheet, rows, names, roles, as_list(carry))], axis=1)
     headings = pd.Index([*index.names, *table.columns])
     if headings.has_duplicates:
@@ -172,48 +172,42 @@ def _spread(rows: pd.DataFrame, values: Any, how: str, names: list[str], fill: A
     return wide.reindex(columns=names, fill_value=fill)
 
 
-def _warn_of_sums_that_lead(
-    sheet: Sheet, rows: pd.DataFrame, wide: pd.DataFrame, index: pd.Index
-) -> None:
-    """Warn where several losers in one column add up to more than the winner."""
-    best = _spread(rows, rows["votes"], "max", list(wide), 0)
-    false = wide.eq(wide.max(axis=1), axis=0) & best.lt(best.max(axis=1), axis=0)
-    for name in wide.columns[false.any()]:
-        sheet.notes.warn(
-            f"The sum in {name!r} leads in {some(index[false[name]].tolist())}, though another "
-            "party has the largest row. If the top candidate wins, it is not the winner: give it "
-            "to a fit in others=, not in parties=.",
-            kind="sums that lead",
-        )
-
-
-def _warn_of_fusion(sheet: Sheet, rows: pd.DataFrame, roles: list[int], index: pd.Index) -> None:
-    """Warn where a candidate won on several parties' lines, none of which leads by itself."""
-    names = []
+def _candidate_names(sheet: Sheet, districts: pd.Series, roles: list[int]) -> pd.Series:
+    """Return each row's candidate, from the columns that seem to hold names. It may be empty."""
+    names = pd.Series("", range(len(sheet)), dtype=object)
     for position, heading in enumerate(sheet.headings):
         codes, cells = distinct(sheet.at(position))
-        is_name = _NAMES_HEADING.search(heading) or 2 * len(cells) > len(rows)
-        if position not in roles and is_name and any(map(is_word, cells[:5])):
-            filled = np.array([*(label_key(cell) not in MISSING_WORDS for cell in cells), False])
-            names.append(np.where(filled[codes], codes, -1))
-    if not names:
-        return
-    # A name may take several columns. Rows with no name at all are different candidates.
-    nameless = np.where((np.array(names) < 0).all(axis=0), rows.index, -1)
-    votes = rows["votes"].groupby([rows["district"], nameless, *names]).transform("sum")
-    by_line = rows["votes"].groupby([rows["district"], rows["column"]]).transform("sum")
-    lines = rows["column"].groupby([rows["district"], nameless, *names]).transform("nunique")
-    winners = votes.groupby(rows["district"]).idxmax()
-    leaders = by_line.groupby(rows["district"]).idxmax()
-    fused = (lines[winners].to_numpy() > 1) & (
-        votes[winners].to_numpy() > votes[leaders].to_numpy()
-    )
-    if fused.any():
-        sheet.notes.warn(
-            f"In {some(index[fused].tolist())}, one candidate has the most votes across several "
-            "parties' lines, but another's party leads. To count them together, give those rows "
-            "one party, and pass sum_repeats=True."
-        )
+        has_names = _NAMES_HEADING.search(heading) or 2 * len(cells) > len(sheet)
+        if position in roles or not has_names or not any(map(is_word, cells[:5])):
+            continue
+        if pd.Series(codes).groupby(districts).nunique().max() > 1:  # or it names the district
+            words = [f" {cell}" if is_word(cell) else "" for cell in cells]
+            names += np.array([*words, ""], dtype=object)[codes]
+    return names
+
+
+def _warn_of_false_leads(
+    sheet: Sheet, rows: pd.DataFrame, wide: pd.DataFrame, names: pd.Series
+) -> None:
+    """Warn where the column that leads a district is not that of the candidate who won it."""
+    candidate = names.where(names != "", rows.index.to_series())
+    votes = rows["votes"].groupby([rows["district"], candidate], sort=False).transform("sum")
+    best = _spread(rows, votes, "max", list(wide), 0).set_axis(wide.index)
+    false = wide.eq(wide.max(axis=1), axis=0) & best.lt(best.max(axis=1), axis=0)
+    for column in wide.columns[false.any()]:
+        first = votes[rows["district"] == false[column].argmax()].idxmax()
+        lead = f"The sum in {column!r} leads in {some(wide.index[false[column]].tolist())}"
+        if rows["column"][candidate == candidate[first]].nunique() > 1:
+            note = (
+                f"{lead}, though{names[first]} has more on several parties' lines. To count those "
+                "together, give them one party, and pass sum_repeats=True."
+            )
+        else:
+            note = (
+                f"{lead}, though another party has the largest row. If the top candidate wins, it "
+                "is not the winner: give it to a fit in others=, not in parties=."
+            )
+        sheet.notes.warn(note, kind="sums that lead")
 
 
 def _covariates(

@@ -243,5 +243,7 @@ class Sheet:
         ours, theirs = np.nan_to_num(
             [[parse(str(cell), ".") or 0 for cell in row] for row in (last, above)]
         )
-        smaller = (ours > 0) & (ours < theirs) & (theirs > 100)  # no percentage is above 100
-        return bool((ours > theirs).any() or not smaller.any())
+        counts = (ours > 0) & (theirs > 100)  # no percentage or code is above 100
+        if name.casefold() == "sum":  # it may be a party's initials, so its counts must add up
+            return not counts.any()
+        return bool((ours > theirs).any() or not (counts & (ours < theirs)).any())

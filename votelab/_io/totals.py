@@ -23,7 +23,7 @@ _WORD = (
 )
 # The whole name of a total, and a word that may mark one. Razem is also a Polish party.
 TOTAL = re.compile(rf"(?i)(grand )?({_WORD}|valid votes)( (of|all|valid|votes|seats|cast))*:?")
-WORDS = re.compile(rf"(?i)\b({_WORD}|razem|zusammen)\b|^alle?( parties| lists)?$")
+WORDS = re.compile(rf"(?i)\b({_WORD}|razem|zusammen)\b|^(alle?( parties| lists)?|sum)$")
 _ENDS_IN_TOTAL = re.compile(rf"(?i)\b({_WORD})\W*$")
 
 _MOST_LEVELS = 6
@@ -160,7 +160,7 @@ class _Search:
             start, run, chances = first, [], set()
             while start in end_of:
                 row, parts = rows[end_of[start]], rows[start : end_of[start]]
-                if len(chances) < 50 and len(run) < 500:
+                if len(parts) > 1 and len(run) < 50:
                     tries = self.sizes[row] / self.sizes[parts[0]]
                     chance = self.chance(self.values[row], parts) * self.size_factor(row, parts)
                     chances.add(tries * chance)
