@@ -1,4 +1,8 @@
-"""Finding the table among a file's rows: titles above it, its header, and notes below it."""
+"""Find the table among a file's rows: the titles above it, its header, and the notes below it.
+
+A table of ballots needs more care, since its cells may be words as a header's are. It may have no
+header, or, if a survey program wrote it, a header of two or three rows.
+"""
 
 import re
 from collections import Counter
@@ -16,7 +20,6 @@ from votelab._io.files import Options, check_size
 
 Row: TypeAlias = list[Any]
 _SAMPLE, _MOST_TITLES, _WIDEST = 60, 25, 200
-_JSON = '{"'
 _NUMBERED = re.compile(r"\d|\b(first|second|third)\b", re.IGNORECASE)
 _NOTE = re.compile(rf"{MARK}+ ?\S|\w+( \w+)?: \S")
 
@@ -24,25 +27,28 @@ _NOTE = re.compile(rf"{MARK}+ ?\S|\w+( \w+)?: \S")
 def tabulate(
     rows: Iterator[tuple[int, Row]], height: int, source: str, options: Options, notes: Notes
 ) -> pd.DataFrame:
-    """A frame of the numbered rows below the header, of which there are at most ``height``."""
+    """Return a frame of the numbered rows below the header. There are at most ``height``."""
     top, filled = [], dict[int, Row]()
+    skipped = 0 if options.header is True else options.header or 0
     for number, row in rows:
-        if number > (options.header or 0) - (options.header is True) and (filled or any(row)):
+        if number > skipped and (filled or any(row)):
             top.append((number, row))
-            filled |= {number: row} if any(row) else {}
+            if any(row):
+                filled[number] = row
             if len(filled) == _SAMPLE:
                 break
     if not filled:
-        raise InputError(f"{source} is empty{' below that header' * bool(options.header)}.")
+        raise InputError(f"{source} is empty{' below that header' if options.header else ''}.")
     check_size(1, max(map(len, filled.values())), source)
     first = _first_ballot(filled, notes) if options.voters and options.header is None else 0
     if first or options.header is False:
-        top += rows if first else ()  # the longest ballot may come last
+        if first:
+            top += rows  # the longest ballot may come last
         at, width = max(first - 1, 0), max(len(row) for _, row in top)
         check_size(height, width, source)
         columns = [f"column {j + 1}" for j in range(width)]
     else:
-        at = min(filled) if options.header is not None else _guess(filled, options, notes)
+        at = min(filled) if options.header is not None else _find_header(filled, options, notes)
         columns = [cell_text(cell) for cell in filled[at]]
     width, named = len(columns), _reach(columns)
     check_size(height, width, source)
@@ -56,7 +62,8 @@ def tabulate(
                     f"{width}. Quote any cell that holds the delimiter. If the header is another "
                     "row, give votelab.read_table the number of rows above it as header=."
                 )
-            short += [number] * (len(row) < named and any(row))
+            if len(row) < named and any(row):
+                short.append(number)
             row = row[:width] + [""] * (width - len(row))
         if row == columns and heading:
             raise InputError(f"{source}, row {number} repeats the header. Remove it.")
@@ -72,15 +79,17 @@ def tabulate(
 
 
 def _reach(row: Row) -> int:
+    """Return the width of a row up to its last filled cell."""
     return max((j + 1 for j, cell in enumerate(row) if cell != ""), default=0)
 
 
 def _size(row: Row) -> int:
+    """Count the filled cells of a row."""
     return sum(cell != "" for cell in row)
 
 
 def _first_ballot(filled: dict[int, Row], notes: Notes) -> int:
-    """The row at which a table of ballots starts, if it has no header; otherwise 0."""
+    """Return the row at which a table of ballots starts if it has no header, and otherwise 0."""
     rows = {number: row[:_WIDEST] for number, row in filled.items()}
     for number, row in rows.items():
         if is_ballot(row, [other for n, other in rows.items() if n > number]):
@@ -93,8 +102,11 @@ def _first_ballot(filled: dict[int, Row], notes: Notes) -> int:
     return 0
 
 
-def _guess(filled: dict[int, Row], options: Options, notes: Notes) -> int:
-    """From the first row that spans two cells, move down while a row is more like a header."""
+def _find_header(filled: dict[int, Row], options: Options, notes: Notes) -> int:
+    """Return the header's row number.
+
+    Start at the first row that spans two cells, and move down while a row is more like a header.
+    """
     rows = {number: row[:_WIDEST] for number, row in filled.items()}
     numbers = list(rows)
     at = next((n for n in numbers if _reach(rows[n]) > 1), numbers[0])
@@ -116,10 +128,7 @@ def _guess(filled: dict[int, Row], options: Options, notes: Notes) -> int:
         wider = _size(row) > _size(title)
         # A survey's rows of headings are as wide as each other, and its reader wants them all.
         level = options.voters and len(title) == len(row) and not gap
-        full = _size(title) == len(title)
-        if level and full and header_goes_on(title, row, rows.get(number + 1, [])):
-            break
-        if level and spans_questions(title, [rows[n] for n in numbers if n > number]):
+        if level and _starts_survey_header(title, [rows[n] for n in numbers if n >= number]):
             break
         if fresh and over_numbers(row, is_word):
             better = wider or gap or len(numeric) > 1 or not over_numbers(title, is_word)
@@ -129,13 +138,14 @@ def _guess(filled: dict[int, Row], options: Options, notes: Notes) -> int:
             better = True
         else:
             better = fresh and (wider and _reach(row) > _reach(title))
-            better |= fresh and not numeric and names_ranks(row) and not names_ranks(title)
+            better |= fresh and not numeric and _names_ranks(row) and not _names_ranks(title)
         at = number if better else at
     titles = [n for n in numbers if n < at]
     rivals = [n for n in titles if over_numbers(rows[n], is_word) and n + 1 in rows]
     for n in titles:
-        remedy = f" If it is the header, pass header={n - 1} to votelab.read_table." * (n in rivals)
-        note = f"Row {n}, above the header, was read as a title.{remedy}"
+        note = f"Row {n}, above the header, was read as a title."
+        if n in rivals:
+            note += f" If it is the header, pass header={n - 1} to votelab.read_table."
         notes.warn(note, quiet=not (options.voters or n in rivals))
     over = [rows[at][j] for j in numeric if j < len(rows[at])]
     if not any(map(is_word, over)) and not _in_order(over):
@@ -148,6 +158,7 @@ def _guess(filled: dict[int, Row], options: Options, notes: Notes) -> int:
 
 
 def _in_order(row: Row) -> bool:
+    """Return whether a row's numbers are whole and rising, as years that head columns are."""
     values = [parse(str(cell), ".") or 0 for cell in row if is_number(cell)]
     return all(a < b for a, b in pairwise(values)) and all(v % 1 == 0 for v in values)
 
@@ -163,19 +174,22 @@ def _without_notes(frame: pd.DataFrame, options: Options, notes: Notes) -> pd.Da
                 break
             rows, end = [int(frame.index[position]), *rows], position
     if rows:
-        doubt = options.voters or any(_size(frame.loc[n].tolist()) > 1 for n in rows)
+        unsure = options.voters or any(_size(frame.loc[n].tolist()) > 1 for n in rows)
         notes.warn(
-            f"Rows below the table, read as notes and left out: {some(rows)}.", quiet=not doubt
+            f"Rows below the table, read as notes and left out: {some(rows)}.", quiet=not unsure
         )
     return frame.iloc[:end]
 
 
 def is_ballot(row: Row, below: list[Row], share: float = 0.5) -> bool:
-    """A ``share`` of its words are names that others chose too, and none heads ranks or numbers."""
+    """Return whether a row is a ballot, and not a header.
+
+    A ``share`` of its words must be names that others chose too, and none may head numbers.
+    """
     others = [other for other in below if other != row]  # a header may be repeated
     names = _words(row)
-    again = names & set().union(*map(_words, others))
-    if not again or len(again) < share * len(names) or names_ranks(row):
+    shared = names & set().union(*map(_words, others))
+    if not shared or len(shared) < share * len(names) or _names_ranks(row):
         return False
     for j, cell in enumerate(row):
         column = [str(other[j]) for other in others if j < len(other) and other[j] != ""]
@@ -186,7 +200,7 @@ def is_ballot(row: Row, below: list[Row], share: float = 0.5) -> bool:
 
 
 def _words(row: Row) -> set[str]:
-    """One cell may list several, as "Ann > Bob" does."""
+    """Return the words in a row. One cell may list several, as "Ann > Bob" does."""
     cells = [cell for cell in row if isinstance(cell, str) and not cell.startswith("Unnamed: ")]
     parts = re.split("[>;]", ";".join(cells).casefold())
     return {part.strip() for part in parts if re.search(r"[^\W\d]", part)}
@@ -194,40 +208,42 @@ def _words(row: Row) -> set[str]:
 
 def further_header_rows(
     rows: list[list[str]], is_value: Callable[[str], bool], is_question: Callable[[str], bool]
-) -> tuple[int, bool]:
-    """Return how many of a survey's first rows belong to its header, and whether that is certain.
+) -> int:
+    """Return how many of the rows below a survey's header belong to it.
 
     Qualtrics ends its header with a row of JSON. Any other row is a header if its cells never come
     again, and they are questions, or are words above values such as numbers and times.
     """
     for position, row in enumerate(rows[:-1][:2]):
-        if all(cell.startswith(_JSON) for cell in row):
-            return position + 1, True
+        if is_json(row):
+            return position + 1
     first, *below = rows
     cells = list(filter(None, first))
     if not below or len(cells) < 2 or not set(cells).isdisjoint(chain(*below)):
-        return 0, False
+        return 0
     columns = [list(filter(None, column)) for column in zip(*below, strict=True)]
     above = [x for x, cs in zip(first, columns, strict=True) if cs and all(map(is_value, cs))]
     headed = any(above) or 2 * sum(map(is_question, cells)) > len(cells)
-    return int(headed and not any(map(is_value, above))), False
+    return int(headed and not any(map(is_value, above)))
 
 
-def header_goes_on(header: Row, row: Row, below: Row) -> bool:
-    """Whether the row under a full header holds its questions, or a first ballot's ranks."""
-    exported = any(str(cell).startswith(_JSON) for cell in [*row, *below])
-    questions = sum(bool(re.search(r"\[| - ", str(cell))) for cell in [*header, *row]) > 1
-    return exported or questions or names_ranks(header)
+def is_json(row: Row) -> bool:
+    """Return whether a row holds the codes with which Qualtrics ends its header."""
+    return bool(row) and all(str(cell).startswith('{"') for cell in row)
 
 
-def spans_questions(header: Row, ballots: list[Row]) -> bool:
-    """Under "Mayor,,Council,", unlike a title, each cell's columns have their own first choice."""
-    starts = [j for j, cell in enumerate(header) if cell != ""]
-    spans = [slice(a, b) for a, b in pairwise([*starts, len(header)]) if b - a > 1]
-    answers = [set(map(cell_text, ballot[span])) - {""} for ballot in ballots for span in spans]
+def _starts_survey_header(row: Row, below: list[Row]) -> bool:
+    """Return whether a row is the first of a survey's header, and not a title as wide."""
+    if _size(row) == len(row):
+        questions = sum(bool(re.search(r"\[| - ", str(cell))) for cell in [*row, *below[0]])
+        return questions > 1 or any(map(is_json, below[:2])) or _names_ranks(row)
+    # Under "Mayor,,Council,", each cell's columns have a first choice of their own.
+    starts = [j for j, cell in enumerate(row) if cell != ""]
+    spans = [slice(a, b) for a, b in pairwise([*starts, len(row)]) if b - a > 1]
+    answers = [set(map(cell_text, ballot[span])) - {""} for ballot in below[1:] for span in spans]
     return len(spans) > 1 and any(answers) and all("1" in marks for marks in answers if marks)
 
 
-def names_ranks(row: Row) -> bool:
-    """With no numbers below it, only its wording tells a header from a title as wide."""
+def _names_ranks(row: Row) -> bool:
+    """Return whether several cells of a row speak of ranks, as "Choice 1" does."""
     return sum(bool(re.search("rank|choice|pref", str(cell), re.IGNORECASE)) for cell in row) > 1

@@ -231,7 +231,7 @@ class Ballots(Summarised):
             First preferences, and what the reader did to irregular ballots.
         """
         votes = self.first_preferences()
-        table = pd.DataFrame({"votes": votes.round(1), "share": (votes / self.n_voters).round(3)})
+        table = pd.DataFrame({"votes": votes, "share": votes / self.n_voters})
         if self.parties:
             table.insert(0, "party", [self.parties.get(name, "") for name in self.candidates])
         tables = {"First preferences": table}

@@ -42,10 +42,10 @@ def test_comment_marks_may_be_part_of_a_name(read):
     assert [*votes.candidates, votes.title] == ["A # 1", "B /* 2", "Option #3", "Ward #4"]
 
 
-@pytest.mark.parametrize(("copies", "doubt"), [(1, True), (10, False)])
-def test_droops_identifiers_stand_for_counts(read, papers, copies, doubt):
+@pytest.mark.parametrize(("copies", "warning"), [(1, True), (10, False)])
+def test_droops_identifiers_stand_for_counts(read, papers, copies, warning):
     votes, warned = read("3 1\n" + "(a) 1 2 0\n(b) 1 2 0\n(c) 3 0\n" * copies + "0\n" + NAMES)
-    assert (papers(votes), "as in Droop" in warned) == (sorted(THREE * copies), doubt)
+    assert (papers(votes), "as in Droop" in warned) == (sorted(THREE * copies), warning)
 
 
 @pytest.mark.parametrize("option", ["-2", "[withdrawn 2]", "[withdrawn b] [nick a b c]"])
@@ -94,7 +94,7 @@ def test_parties_are_split_from_names(read, line):
         ('"Ada" "Bo"\n"Cy"\n"Ward 1"\n"Source"\n', {}),
     ],
 )
-def test_a_party_or_the_next_name_is_a_doubt(read, names, parties):
+def test_a_party_or_the_next_name_warns(read, names, parties):
     votes, warned = read(BALLOTS + names)
     assert (votes.candidates, votes.parties) == (["Ada", "Bo", "Cy"], parties)
     assert "could be a party" in warned

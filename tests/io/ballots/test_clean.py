@@ -15,7 +15,9 @@ COUNTS = {
     "round": lambda rng, n: rng.integers(1, 13, n) * 10 ** rng.integers(1, 4),
     "equal": lambda rng, n: np.full(n, rng.choice([1, 3, 10, 100])),
     "rising": lambda rng, n: np.sort(rng.integers(1, 100, n)),
-    "one, two, three": lambda rng, n: np.arange(1, n + 1),
+    "one, two, three": lambda rng, n: (
+        np.arange(n) % 24 + 1
+    ),  # a longer run may be row numbers, and warns
 }
 
 

@@ -93,7 +93,7 @@ def test_a_number_may_be_a_name(read, papers):
     assert (papers(votes)[-1], votes.first_preferences()["1984"], warned) == ("Up 1984", 4, "")
 
 
-def test_ranks_under_ranks_are_a_doubt(read):
+def test_ranks_under_ranks_warn(read):
     text = "Choice 1,Choice 2\n1st,2nd\n2nd,1st\n"
     assert "layout='candidates'" in read(text)[1]
     assert read(text, layout="candidates")[0].candidates == ["Choice 1", "Choice 2"]
@@ -193,7 +193,7 @@ def test_with_no_header_the_first_ballot_counts(read, papers, rows, layout):
     assert "no header" in votes.notes[0]
 
 
-def test_a_ballot_taken_for_a_header_is_a_doubt_with_a_remedy(read, papers):
+def test_a_ballot_taken_for_a_header_warns_with_a_remedy(read, papers):
     text = table("", NAMES)
     for source in (pd.read_csv(io.StringIO(text)), "Zed,Yan,Ada\n" + text, "2,1,3\n1,2,3\n"):
         assert "look like a ballot" in read(source, layout="ranks")[1]
@@ -234,7 +234,16 @@ def test_a_second_header_row_is_no_voter(read, papers, text):
     assert "header" in warned
 
 
-def test_a_first_row_like_no_other_is_a_doubt(read):
+def test_qualtrics_with_all_three_rows_in_the_columns(read, papers):
+    levels = [("Q1_1", "Q1_2", "Q1_3"), ("Rank - Ada", "Rank - Bo", "Rank - Cy")]
+    levels.append([json.dumps({"ImportId": code}) for code in levels[0]])
+    frame = pd.DataFrame(
+        [row.split(",") for row in RANKS], columns=pd.MultiIndex.from_arrays(levels)
+    )
+    assert papers(read(frame)[0]) == FIVE
+
+
+def test_a_first_row_like_no_other_warns(read):
     assert "Only row 2" in read(table("rank 1,rank 2,rank 3\nBest,Next,Least", NAMES))[1]
 
 

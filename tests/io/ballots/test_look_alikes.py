@@ -46,7 +46,7 @@ def overvote(cell):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "doubt"),
+    ("text", "options", "warning"),
     [
         (numbered("Ballots", [1001, 1004, 1005, 1009, 1011]), {}, "'Ballots' was read as counts"),
         (numbered("N", [1, 2, 3, 1, 2, 3, 4]), {}, "'N' was read as counts"),
@@ -70,8 +70,8 @@ def overvote(cell):
         ),
     ],
 )
-def test_doubts_are_named(read, text, options, doubt):
-    assert re.search(doubt, read(text, **options)[1])
+def test_warnings_name_the_cause(read, text, options, warning):
+    assert re.search(warning, read(text, **options)[1])
 
 
 @pytest.mark.parametrize(
@@ -220,3 +220,7 @@ def test_an_option_may_hold_the_mark_that_ends_the_question(read, question, name
     rows = "1/1/26,1,3,2,1\n1/1/26,1,1,2,3\n1/1/26,1,2,,1\n"
     votes, _ = read(f"Start,Finished,{header}\n{rows}")
     assert votes.first_preferences().to_dict() == dict(zip(names, [1, 0, 2], strict=True))
+
+
+def test_a_candidate_may_be_named_like_bookkeeping(read):
+    assert read("Ina,Batch,Jo\n1,2,3\n2,1,3\n")[0].candidates == ["Ina", "Batch", "Jo"]

@@ -49,7 +49,9 @@ def test_an_option_that_everyone_ranks_is_no_overvote(read):
     assert (votes.lengths()[3], warned) == (3, "")
 
 
-@pytest.mark.parametrize("cell", ["*Ada", "Write-in", "UWI", "BLANK"])
+@pytest.mark.parametrize(
+    "cell", ["Ada/Zed", "Ada Cy", "(Ada Cy)", "*Ada", "Write-in", "UWI", "BLANK"]
+)
 def test_a_doubtful_candidate_is_named(read, cell):
     votes, warned = read(election(cell))
     assert cell in votes.candidates
@@ -68,18 +70,18 @@ def test_formatting_makes_no_new_candidate(read, cell):
 @pytest.mark.parametrize(
     "text", ["rank 1,rank 2\n**A**,B\nB,<b>A</b>\n", "A,B,**A**\n1,2,\n,2,1\n"]
 )
-def test_names_that_differ_only_in_formatting_are_a_doubt(read, text):
+def test_names_that_differ_only_in_formatting_warn(read, text):
     assert "were read as two candidates" in read(text)[1]
 
 
-@pytest.mark.parametrize("other", ["Ada Lee (5471)", '"Lee, Ada"', "Ada Lee."])
+@pytest.mark.parametrize("other", ["Ada Lee (5471)", "REP Ada Lee", '"Lee, Ada"', "Ada Lee (Red)"])
 def test_another_spelling_warns_unless_a_ballot_has_both(read, other):
     text = f"rank 1,rank 2\nAda Lee,Bo\n{other},Bo\nBo,\n"
     assert "were read as two candidates" in read(text)[1]
     assert "were read as two candidates" not in read(f"{text}Ada Lee,{other}\n")[1]
 
 
-def test_namesakes_in_two_parties_are_no_doubt(read):
+def test_namesakes_in_two_parties_are_silent(read):
     assert not read("rank 1,rank 2\nAda (Red),Bo\nAda (Blue),Bo\nBo,\n")[1]
 
 
@@ -98,14 +100,14 @@ def test_namesakes_in_two_parties_are_no_doubt(read):
         "-99",
     ],
 )
-def test_an_answer_that_names_nobody_is_a_doubt(read, cell):
+def test_an_answer_that_names_nobody_warns(read, cell):
     text = f"rank 1,rank 2\nAda,Bo\nNoel,Ada\nBo,{cell}\n"
     assert f"unranked={cell!r}" in read(text)[1]
     votes, warned = read(text, unranked=cell)
     assert (votes.candidates, warned) == (["Ada", "Bo", "Noel"], "")
 
 
-def test_options_that_only_start_like_no_answer_or_like_another_are_no_doubt(read):
+def test_options_that_only_start_like_no_answer_or_like_another_are_silent(read):
     assert not read("rank 1,rank 2\nNo change,C\nDo not build,C++\nC,No change\n")[1]
 
 

@@ -35,7 +35,7 @@ def test_the_suffix_says_that_an_old_file_is_complete(read, tmp_path):
         read(path)
 
 
-def test_doubts_of_a_cut(read):
+def test_a_possible_cut_warns(read):
     text = header("soi", more="# NUMBER UNIQUE ORDERS: 2\n") + "3: 1,2\n2: 3"
     assert "cut short?" in read(text)[1]
     assert read(text + "\n")[1] == read(header("soi") + "2: 3")[1] == ""

@@ -274,7 +274,7 @@ def test_damaged_tables_are_refused(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("mistyped", ["O'Neill.", "O Neill", "ONeill", "O\u2019Neill"])
-def test_names_that_differ_only_in_punctuation_are_in_doubt(mistyped):
+def test_names_that_differ_only_in_punctuation_warn(mistyped):
     table = pd.DataFrame({"rank 1": ["O'Neill", "Bo"], "rank 2": ["Bo", mistyped]})
     with pytest.warns(DataWarning, match="were read as two candidates"):
         assert len(ballots.read(table).candidates) == 3

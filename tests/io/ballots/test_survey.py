@@ -98,7 +98,7 @@ def test_weights_can_be_turned_off(read, name, cells):
     "name", ["wt", "WGT", "pweight", "survey_weight", "weight_2", "Final weight"]
 )
 @pytest.mark.parametrize("columns", [None, ["Ada", "Bo"]])
-def test_other_names_for_weights_are_a_doubt(read, name, columns):
+def test_other_names_for_weights_warn(read, name, columns):
     votes, warned = read(beside(name, "12", ["1,2", "2,1"], "Ada,Bo"), columns=columns)
     assert votes.candidates == ["Ada", "Bo"]
     assert f"weights={name!r}" in warned
@@ -175,7 +175,7 @@ def test_weights_taken_for_counts_warn_and_the_advice_works(read, cells, ratio):
     assert votes.weights[0] / votes.weights[1] == pytest.approx(ratio)
 
 
-def test_a_small_tally_called_weight_is_no_doubt(read):
+def test_a_small_tally_called_weight_is_silent(read):
     votes, warned = read(beside("weight", [9, 3], ["Ada,Bo", "Bo,Ada"]))
     assert (votes.n_voters, warned) == (12, "")
 
@@ -213,3 +213,12 @@ def test_ballots_keep_nothing_of_the_callers_table(survey):
     survey.loc[3, ["rank 1", "Age", "n", "w"]] = ["Cy", 99, "no", 7]
     assert pickle.dumps(votes) == before
     assert b"a long remark" not in before
+
+
+def test_a_long_run_of_counts_may_be_row_numbers(read):
+    orders = list(itertools.permutations("ABCDE"))[:40]
+    table = pd.DataFrame(orders, columns=[f"rank{k}" for k in range(1, 6)]).assign(N=range(1, 41))
+    votes, warned = read(table)
+    assert (votes.n_voters, "counts=False" in warned) == (820, True)
+    votes, warned = read(table.iloc[:, ::-1])
+    assert (votes.n_voters, "counts='N'" in warned) == (40, True)

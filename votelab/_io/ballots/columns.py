@@ -134,13 +134,15 @@ def _free_columns(sample: Sample, taken: Collection[int]) -> list[int]:
 def _without_identifiers(sample: Sample, free: list[int]) -> list[int]:
     """Drop identifiers, but keep "Email" if it is ranked with the rest, or lists under "Ballot"."""
     names = sample.names
-    free = [i for i in free if not _BOOKKEEPING.fullmatch(names[i])]
-    pool = [i for i in free if not _IDENTIFIER.fullmatch(names[i])]
+    bookkeeping = [i for i in free if _BOOKKEEPING.fullmatch(names[i])]
+    pool = [i for i in free if i not in bookkeeping and not _IDENTIFIER.fullmatch(names[i])]
     pool += [i for i in free if names[i].casefold() == "ballot" and sample.separator(i)]
     ranked = [i for i in free if names[i] and sample.holds_ranks(i, len(free))]
     kept = [i for i in ranked if i in pool]
     for i in (i for i in ranked if kept and i not in pool):
-        if sample.regularity([*kept, i]) >= max(sample.regularity(kept), 0.75):
+        before, after = sample.regularity(kept), sample.regularity([*kept, i])
+        fits = after > before if i in bookkeeping else after >= max(before, 0.75)
+        if fits:
             kept.append(i)
     return sorted({*pool, *kept})
 

@@ -9,13 +9,14 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from votelab._core.arrays import unique_rows
 from votelab._core.errors import DataWarning, InputError
 from votelab._core.notes import some
-from votelab._io.ballots.cleaning import OVERVOTE, SKIPPED, Mark, check_candidates
+from votelab._io.ballots.cleaning import MAX_CANDIDATES, OVERVOTE, SKIPPED, Mark, check_candidates
 from votelab._io.ballots.wording import (
     NOT_A_PERSON,
     is_overvote,
@@ -159,9 +160,9 @@ def _find_ties(
         if listed:
             is_a_name = label_key(_without_markup(cell)) in known
         else:  # overvotes are rare, but an option "Salt & Lime" is often ranked beside "Salt"
-            beside = papers.naming(cell) & papers.naming(*parts)
-            commonest = max(papers.count(papers.naming(part)) for part in parts)
-            is_a_name = len(beside) > 2 and 5 * papers.count(beside) > commonest
+            beside = [k for k in papers.naming(cell) if not set(parts).isdisjoint(papers.rows[k])]
+            voters = (papers.count(papers.naming(part)) for part in parts)
+            is_a_name = len(beside) > 2 and 5 * papers.count(beside) > max(voters)
         if not is_a_name:
             ties[cell] = parts
     if ties and not listed:
@@ -200,18 +201,22 @@ def _find_decorated(papers: Papers, names: set[str], known: set[str]) -> dict[st
     return found
 
 
-def _spelling(name: str) -> str:
-    """Return a name's words in sorted order, without markup or a machine's number, as "(5471)"."""
-    words = re.sub(r"\(\d{3,}\)$", "", _without_markup(name)).split()
-    return " ".join(sorted(words, key=label_key))
+def _similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
+    """Return look-alikes, and pairs such as "Ann Lee" and "Lee, Ann (Red)" or "Ann Lee/Zed"."""
+    pairs = look_alikes(names, _without_markup)
+    words = {name: set(re.findall(r"[\w+#]+", label_key(name))) for name in names}
+    for one, other in combinations(filter(words.get, names[:MAX_CANDIDATES]), 2):
+        if words[one] <= words[other] or words[other] <= words[one]:
+            pairs.append((one, other))
+    return pairs
 
 
 def _check_names(papers: Papers, names: Sequence[str]) -> None:
     """Warn of names that may be one candidate spelled in two ways, or no candidate at all."""
-    for one, other in sorted({*look_alikes(names), *look_alikes(names, _spelling)}):
+    for one, other in _similar_names(names):
         if papers.ranked_together(one, other):
             continue
-        pair, remedy = f"{one!r} and {other!r}", "Correct a slip, or list names with candidates=."
+        pair, remedy = f"{one!r} and {other!r}", "Correct a slip or a tie, or pass candidates=."
         if label_key(one) == label_key(other):
             raise InputError(
                 f"{papers.sheet.source}: {pair} differ only in case or spacing. {remedy}"

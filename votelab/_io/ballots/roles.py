@@ -174,7 +174,7 @@ def _confirm_counts(sample: Sample, papers: Papers, name: str, counts: Floats) -
     A tally lists each ballot once, and any pattern in its counts may be a coincidence.
     """
     filled, named = counts[counts > 0], bool(_SURE_COUNT.fullmatch(name))
-    tally = len(papers.rows) == len(counts)
+    tally = len(papers.rows) == len(counts) and not sample.is_a_form
     if _WEIGHT.fullmatch(name):
         # Weights that are scaled to a population are large, and 1,125 could be a fraction.
         small = filled.min(initial=0) < 100 and counts.max() < 1000
@@ -187,9 +187,11 @@ def _confirm_counts(sample: Sample, papers: Papers, name: str, counts: Floats) -
         return True
     enough = len(filled) >= (10 if named else 5) or not (named or tally)
     if (np.diff(np.sort(filled) if len(filled) >= 5 else filled) == 1).all():
-        if tally and sample.sheet.position(name) > max(papers.columns):
-            return True  # row numbers would stand before the ballot
-        reason, sure = "numbers the rows", enough and (not tally or len(filled) > _LONGEST_TALLY)
+        last = sample.sheet.position(name) > max(papers.columns)  # row numbers stand in front
+        short = len(filled) <= _LONGEST_TALLY
+        if tally and last and (short or named):
+            return True
+        reason, sure = "numbers the rows", enough and not (tally and (last or short))
     elif _sums_the_marks(papers, counts):
         if tally and np.ptp(filled) == 0 and not is_total(name):
             return True  # complete ballots that are equally common
@@ -238,7 +240,7 @@ def _total_rows(papers: Papers, counts: Floats, candidates: Collection[str]) -> 
         return []
     known = {"", *candidates}.union(*(papers.rows[k] for k in np.delete(papers.of_row, sums)))
     marks = {row: papers.rows[papers.of_row[row]] for row in sums}
-    known |= {str(rank) for rank in range(len(papers.names) + 1)}
+    known |= {x for x in papers.cells if rank_in_cell(x) in range(len(papers.names) + 1)}
     if strange := [row for row in sums if not known.issuperset(marks[row])]:
         message = (
             f"{sheet.source}, {sheet.describe(strange)}: the count is the sum of other rows', and "

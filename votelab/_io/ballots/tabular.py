@@ -26,7 +26,7 @@ from votelab._io.ballots.wording import (
 )
 from votelab._io.cells import cell_text
 from votelab._io.columns import read_variable, side_by_side
-from votelab._io.header import further_header_rows, is_ballot
+from votelab._io.header import further_header_rows, is_ballot, is_json
 from votelab._io.sheet import Sheet
 
 _TOP_ROWS = 60
@@ -112,16 +112,16 @@ def _complete_header(sheet: Sheet) -> None:
     marks = [["" if names_nobody(cell) else cell for cell in row] for row in rows]
     if sheet.frame.columns.nlevels > 1:
         levels = [list(map(cell_text, level)) for level in zip(*sheet.frame.columns, strict=True)]
-        _join_headings(sheet, levels[0], levels[-1], marks)
-    extra, certain = further_header_rows(marks, is_value, is_question)
-    if extra:
+        lower = levels[-2] if is_json(levels[-1]) else levels[-1]
+        _join_headings(sheet, levels[0], lower, marks)
+    if extra := further_header_rows(marks, is_value, is_question):
         note = f"The header goes on to row {sheet.labels_of([extra - 1])[0]}."
-        if certain:
+        if is_json(rows[extra - 1]):
             sheet.notes.add(note)
         else:
             sheet.notes.add(f"{note} If that is a ballot, correct its cells.", DataWarning)
         sheet.frame = sheet.frame.iloc[extra:]
-        if not certain or extra > 1:  # a certain row is Qualtrics's last, which holds only codes
+        if not is_json(rows[0]):
             _join_headings(sheet, sheet.names, rows[0], marks[extra:])
         return
     numbers = [int(name) for name in sheet.names if name.isdecimal() and len(name) < 5]
