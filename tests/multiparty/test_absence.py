@@ -194,7 +194,7 @@ def test_britain_2017_as_contested_is_within_two_points_of_the_votes_cast():
 def test_parties_that_never_meet_are_fitted_and_the_summary_says_what_is_assumed():
     table = sisters()
     fit = multiparty.fit(table, SISTERS, absence="ignorable", nu=np.inf)
-    assert "never used together: 'north' and 'south'" in repr(fit)
+    assert "never used together: ('north', 'south')" in repr(fit)
     # The assumption costs no likelihood: it factors into the common ratio, and each sister on it.
     logs = np.log(table[SISTERS].where(table[SISTERS] > 0)).sub(np.log(table["green"]), axis=0)
     residuals = [logs["left"] - logs["left"].mean()]
@@ -232,7 +232,7 @@ def test_parties_that_seldom_meet_get_a_note():
     table = sisters()
     table.loc[40:49, "north"] = table.loc[60:69, "north"].to_numpy()
     fit = multiparty.fit(table, SISTERS, absence="ignorable")
-    assert "few districts: 'north' and 'south'." in repr(fit)
+    assert "few districts: ('north', 'south')." in repr(fit)
 
 
 def test_a_covariate_that_is_missing_with_its_party_gets_advice_that_works():

@@ -24,7 +24,7 @@ def test_every_censored_term_agrees_with_brute_force(n_parties, nu):
     means = np.tile(mean, (len(patterns), 1))
     parties = Parties(list("edcba")[:n_parties])
     how = Integration(means, scatter, 2048, rng)
-    block = Censored(np.arange(len(means)), patterns, ~patterns, parties, how)
+    block = Censored(np.arange(len(means)), patterns, ~patterns, parties.embedding, how)
     ours = np.exp(block.terms(means, scatter, nu).loglik)
     assert (abs(ours - counted) < 4.5 * np.sqrt(ours * (1 - ours) / len(draws))).all()
 

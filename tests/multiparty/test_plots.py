@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -51,3 +52,23 @@ def test_a_prediction_that_is_not_there_is_refused(awkward):
 def test_an_unknown_party_does_not_take_a_known_ones_colour():
     colours = style.colours(["snp", "con", "lib", "green", "a", "b", "c", "d"])
     assert len({colour.lower() for colour in colours.values()}) == 8
+
+
+def test_plots_of_several_panels_draw_on_the_axes_given(awkward):
+    imputations = multiparty.impute(*awkward, m=2)
+    for plot, result in [
+        (plots.imputed, imputations),
+        (plots.chain, imputations),
+        (plots.overimputation, imputations.overimpute(draws=10)),
+    ]:
+        figure, axes = plt.subplots(2, 2)
+        assert plot(result, axes=axes) is figure
+        assert [ax.has_data() for ax in axes.flat] == [True, True, True, False]
+        with pytest.raises(InputError, match="must hold 3 axes"):
+            plot(result, axes=axes[0])
+    figure, predicted = plt.figure(), imputations.fit().predict({}, 50)
+    axes = [figure.add_subplot(121, projection="ternary"), figure.add_subplot(122)]
+    assert plots.prediction(predicted, axes=axes) is figure
+    assert all(ax.collections for ax in axes)
+    with pytest.raises(InputError, match="projection='ternary'"):
+        plots.prediction(predicted, axes=axes[::-1])

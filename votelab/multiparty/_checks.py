@@ -20,7 +20,6 @@ from votelab._io.sheet import Sheet
 from votelab.multiparty._data import Districts, Formulas
 from votelab.multiparty._distribution import t_draws
 
-_MOST_PAIRS = 6  # to name in a note
 _NEARLY_ALL = 5 / 6
 _LOG_LIKELIHOOD_RATIO = 6  # odds of 400 to 1
 _EXCESS, _ERRORS = 0.08, 4  # a share of the vote, and the standard errors that it must pass too
@@ -52,25 +51,19 @@ def check_enough(districts: Districts, width: int, spare: int) -> None:
     names, used = districts.parties.names, districts.used.sum(axis=0)
     if used.min() >= needed:
         return
-    if districts.full.all():
-        raise InputError(
-            f"Too few districts: every party stood in {len(districts.full)}, and the model needs "
-            f"at least {needed}. Add districts, or use fewer covariates."
-        )
     opposed = districts.stood[districts.stood.sum(axis=1) > 1].sum(axis=0)
     rare = [f"{names[j]!r} stood in only {opposed[j]}" for j in np.flatnonzero(opposed < needed)]
-    fewer = ", or use fewer covariates" if width > 1 else ""
     if rare:
         raise InputError(
             f"Too few districts: {'; '.join(rare)} against a rival, and with {len(names)} parties "
-            f"each needs at least {needed}. Leave out the rarest{fewer}."
+            f"each needs at least {needed}. Add districts, leave out a party, or use fewer terms."
         )
     last = districts.parties.where(districts.ever_absent & (districts.assumptions == "last"))
     raise InputError(
         f"Too few districts: every party stood in {districts.full.sum()}, and votes are unused "
         f"wherever one of {last} is absent. That leaves "
         f"{names[used.argmin()]!r} with {used.min()}, and it needs at least {needed}. To use those "
-        f'votes, give these parties absence="weak" or "ignorable"{fewer}.'
+        'votes, give these parties absence="weak" or "ignorable". Or use fewer terms.'
     )
 
 
@@ -134,10 +127,7 @@ class Overlap:
 
     def _list(self, pairs: np.ndarray) -> str:
         names = self._parties.names
-        listed = [f"{names[j]!r} and {names[k]!r}" for j, k in np.argwhere(np.triu(pairs))]
-        if len(listed) > _MOST_PAIRS:
-            listed[_MOST_PAIRS:] = [f"and {len(listed) - _MOST_PAIRS} more pairs"]
-        return "; ".join(listed)
+        return some([(names[j], names[k]) for j, k in np.argwhere(np.triu(pairs))], 6)
 
 
 def check_absences(

@@ -231,9 +231,9 @@ def fit(
     scatter = initial_scatter(districts, residuals)
     integration = Integration(means(matrices, coefficients), scatter, points, generator(seed))
 
-    def likelihood_on(options: Integration, below: np.ndarray = districts.below) -> Likelihood:
+    def likelihood_on(rule: Integration, below: np.ndarray = districts.below) -> Likelihood:
         """Build the likelihood. Each call draws fresh points for any simulated probabilities."""
-        return Likelihood(district_blocks(districts, below, options), matrices, nu)
+        return Likelihood(district_blocks(districts, below, rule), matrices, nu)
 
     def posterior_of(likelihood: Likelihood) -> Posterior:
         if overlap.too_few.any():
@@ -272,9 +272,8 @@ def fit(
 
 def _check_designs(districts: Districts, equations: Equations) -> None:
     """Require every design to have full rank, overall and where its parties' votes are used."""
-    for design in equations.designs.values():
-        design.check_rank()
     for formula, design in equations.designs.items():
+        design.check_rank()
         own = zip(districts.parties.equations, equations.formulas, strict=True)
         parties = [party for party, text in own if text == formula]
         if len(equations.designs) == 1:  # then it is the reference's formula too

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from votelab._core.arrays import Floats, Ints, matvec
-from votelab.multiparty._data import Districts, Parties, means
+from votelab.multiparty._data import Districts, means
 from votelab.multiparty._distribution import (
     HIGHEST_NU,
     LOWEST_NU,
@@ -98,24 +98,17 @@ class Censored(Block):
     orthants: Integrator
 
     def __init__(
-        self,
-        rows: Ints,
-        stood: np.ndarray,
-        below: np.ndarray,
-        parties: Parties,
-        options: Integration,
+        self, rows: Ints, stood: np.ndarray, below: np.ndarray, embedding: Floats, rule: Integration
     ) -> None:
-        order = parties.canonical
-        stood, below, embedding = stood[:, order], below[:, order], parties.embedding[order]
         fewer_stood = stood.sum(axis=1, keepdims=True) < below.sum(axis=1, keepdims=True)
         self.rows, (self._owner, pivot) = rows, np.nonzero(np.where(fewer_stood, stood, below))
         self._first = np.searchsorted(self._owner, np.arange(len(rows)))
         signs = np.where(stood[self._owner], 1.0, -1.0)[..., None]
         contrasts = signs * (embedding - embedding[pivot, None])
-        compared = (stood | below)[self._owner] & (np.arange(len(order)) != pivot[:, None])
+        compared = (stood | below)[self._owner] & (np.arange(len(embedding)) != pivot[:, None])
         self._contrasts = contrasts[compared].reshape(len(pivot), -1, embedding.shape[1])
-        guess = self._project(options.mean[rows], options.scatter)
-        self._contrasts, self.orthants = options.prepare(self._contrasts, *guess)
+        guess = self._project(rule.mean[rows], rule.scatter)
+        self._contrasts, self.orthants = rule.prepare(self._contrasts, *guess)
 
     def _project(self, mean: Floats, scatter: Floats) -> tuple[Floats, Floats]:
         """Return the limits and the scatter of each case's orthant."""
@@ -132,13 +125,12 @@ class Censored(Block):
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
         log_p, by_limits, by_scatter, by_nu = self.orthants(*self._project(mean, scatter), nu)
         loglik = np.logaddexp.reduceat(log_p, self._first)
-        # The slope of the log of a sum is each part's slope, weighted by its share of the sum.
+        # Each case's derivative is weighted by its share of the district's probability.
         share = np.exp(log_p - loglik[self._owner])
         weighted = share[:, None, None] * self._contrasts.mT
         by_mean = np.add.reduceat(matvec(weighted, by_limits), self._first)
-        return Terms(
-            loglik, by_mean, (weighted @ by_scatter @ self._contrasts).sum(0), float(share @ by_nu)
-        )
+        by_scatter = (weighted @ by_scatter @ self._contrasts).sum(axis=0)
+        return Terms(loglik, by_mean, by_scatter, float(share @ by_nu))
 
 
 class _Conditional(NamedTuple):
@@ -164,21 +156,23 @@ class Ratios(Block):
     orthants: Integrator
 
     def __init__(
-        self, rows: Ints, shares: Floats, below: np.ndarray, parties: Parties, options: Integration
+        self, rows: Ints, shares: Floats, below: np.ndarray, embedding: Floats, rule: Integration
     ) -> None:
-        order = parties.canonical
-        shares, below, embedding = shares[:, order], below[:, order], parties.embedding[order]
         smallest = np.where(shares > 0, shares, np.inf).argmin(axis=1)
-        seen = (shares > 0) & (np.arange(len(order)) != smallest[:, None])
-        contrasts, shape = embedding - embedding[smallest, None], (len(rows), -1, len(order) - 1)
+        seen = (shares > 0) & (np.arange(len(embedding)) != smallest[:, None])
+        contrasts, shape = (
+            embedding - embedding[smallest, None],
+            (len(rows), -1, embedding.shape[1]),
+        )
         self.rows, self._seen = rows, contrasts[seen].reshape(shape)
         least = shares[np.arange(len(rows)), smallest]
         self._values = np.log(shares[seen].reshape(len(rows), -1) / least[:, None])
         self._absent = contrasts[below].reshape(len(rows), below[0].sum(), shape[2])
-        guess = self._given(options.mean[rows], options.scatter)
-        self._absent, self.orthants = options.prepare(self._absent, guess.limits, guess.spread)
+        guess = self._given(rule.mean[rows], rule.scatter)
+        self._absent, self.orthants = rule.prepare(self._absent, guess.limits, guess.spread)
 
     def _given(self, mean: Floats, scatter: Floats) -> _Conditional:
+        """Regress the absent parties' ratios on those that were seen."""
         seen, absent = self._seen, self._absent
         residuals, block = self._values - matvec(seen, mean), seen @ scatter @ seen.mT
         log_det = 2 * np.log(np.linalg.cholesky(block).diagonal(0, 1, 2)).sum(axis=1)
@@ -200,9 +194,8 @@ class Ratios(Block):
         if self._absent.shape[1]:
             # An outlier among those who stood stretches the absentees' scatter, by 1 / weight.
             stretch = 1 / weight[:, None, None]
-            log_p, by_limits, by_spread, by_df = self.orthants(
-                given.limits, stretch * given.spread, nu + size
-            )
+            spread = stretch * given.spread
+            log_p, by_limits, by_spread, by_df = self.orthants(given.limits, spread, nu + size)
             by_stretch = (by_spread * given.spread).sum(axis=(1, 2))
             loglik += log_p
             by_distance += by_stretch / (nu + size)
@@ -216,20 +209,22 @@ class Ratios(Block):
         return Terms(loglik, by_mean, by_scatter, by_nu)
 
 
-def district_blocks(districts: Districts, below: np.ndarray, options: Integration) -> list[Block]:
+def district_blocks(districts: Districts, below: np.ndarray, rule: Integration) -> list[Block]:
     """Sort the districts into blocks. ``below`` marks the parties that have to come last."""
-    parties, stood, full = districts.parties, districts.stood, np.flatnonzero(districts.full)
-    blocks: list[Block] = [Observed(full, districts.log_ratios)]
+    blocks: list[Block] = [Observed(np.flatnonzero(districts.full), districts.log_ratios)]
+    order = districts.parties.canonical  # so that the simulation ignores the user's order
+    shares, below = districts.shares[:, order], below[:, order]
+    stood, embedding = shares > 0, districts.parties.embedding[order]
     n_stood, n_below = stood.sum(axis=1), below.sum(axis=1)
     # Beside a lone party there are no ratios, so only the region is left, if there is one.
     region = (districts.censored | (n_stood == 1)) & (n_below > 0)
     for compared in np.unique((n_stood + n_below)[region]):
         rows = np.flatnonzero(region & (n_stood + n_below == compared))
-        blocks.append(Censored(rows, stood[rows], below[rows], parties, options))
+        blocks.append(Censored(rows, stood[rows], below[rows], embedding, rule))
     kept = ~districts.censored & ~districts.full & (n_stood > 1)
     for present, weak in sorted(set(zip(n_stood[kept], n_below[kept], strict=True))):
         rows = np.flatnonzero(kept & (n_stood == present) & (n_below == weak))
-        blocks.append(Ratios(rows, districts.shares[rows], below[rows], parties, options))
+        blocks.append(Ratios(rows, shares[rows], below[rows], embedding, rule))
     return blocks
 
 

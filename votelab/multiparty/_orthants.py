@@ -182,7 +182,7 @@ Integrator: TypeAlias = Callable[[Floats, Floats, float], Orthants]
 
 
 class Integration(NamedTuple):
-    """Options for simulation: the number of points, and a guess at the parameters."""
+    """The rule for integration: how many points to simulate on, and a guess at the parameters."""
 
     mean: Floats  # districts by equations
     scatter: Floats

@@ -103,7 +103,7 @@ def test_parties_that_never_meet_are_imputed_and_named(sisters, reference):
     result = multiparty.impute(sisters, FOUR, absence="ignorable", reference=reference)
     assert_ratios_kept(sisters, result)
     assert "cannot identify" in repr(result)
-    assert "never used together: 'a' and 'b'" in repr(result.fit())
+    assert "never used together: ('a', 'b')" in repr(result.fit())
     cast = sisters.div(sisters.sum(axis=1), axis=0).mean()
     np.testing.assert_allclose(result.fit().expected(as_contested=True).mean(), cast, atol=0.01)
     assert result.overimpute()["covered"].mean() == pytest.approx(0.9, abs=0.04)
@@ -146,7 +146,7 @@ def test_the_thirteen_polish_lists(shared_file):
     result = multiparty.impute(table, lists, absence="ignorable")
     assert result.converged
     assert_ratios_kept(cast, result)
-    assert f"never used together: {lists[8]!r} and {lists[12]!r}" in repr(result)
+    assert f"never used together: {(lists[8], lists[12])}" in repr(result)
     assert f"fewer than 14 districts: {lists[8]!r}" in repr(result)
     shares = cast.div(cast.sum(axis=1), axis=0)
     np.testing.assert_allclose(

@@ -92,7 +92,6 @@ def test_the_gibbs_fallback_draws_what_rejection_would(nu, seen, monkeypatch):
     assert 300 < len(kept) < len(logs) / 50
 
     monkeypatch.setattr(constraint, "_MOST_TRIES", 0)
-    region = constraint.Constraint(districts)
-    ours = constraint.draw_missing(data, [model], region, rng).logs[0]
+    ours = constraint.Constraint(data, districts).draw([model], rng).logs[0]
     ours, kept = ((draws @ FIVE.contrast.T).round(9) for draws in (ours, kept))
     assert stats.ks_2samp(ours, kept).pvalue.min() > 0.002

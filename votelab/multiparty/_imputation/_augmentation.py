@@ -31,9 +31,9 @@ from votelab.multiparty._distribution import (
     draw_precisions,
     t_log_density,
 )
-from votelab.multiparty._imputation._constraint import Constraint, GibbsSampler, draw_missing
+from votelab.multiparty._imputation._constraint import Constraint, GibbsSampler
 from votelab.multiparty._imputation._data import Variables
-from votelab.multiparty._imputation._likelihood import ECME, IncompleteData, singular
+from votelab.multiparty._imputation._likelihood import ECME, singular
 
 _GRID = 12
 _OFTEN = 0.2  # a column that is unconstrained in this share of the rows slows the plain chain
@@ -58,35 +58,27 @@ class DataAugmentation:
     """The chain. Iterating over it gives one draw of the parameters after another, without end."""
 
     def __init__(
-        self,
-        data: IncompleteData,
-        ecme: ECME,
-        start: Parameters,
-        constraint: Constraint,
-        rng: np.random.Generator,
+        self, constraint: Constraint, ecme: ECME, start: Parameters, rng: np.random.Generator
     ) -> None:
         self._ecme, self.start, self._constraint, self._rng = ecme, start, constraint, rng
-        below, stood = constraint.districts.below, constraint.districts.stood
+        data, districts = constraint.data, constraint.districts
+        below, stood = districts.below, districts.stood
         constrained = below | stood & below.any(axis=1, keepdims=True)
         if constraint.check is None:
             logs = data.anchored.copy()
             logs[data.incomplete] = data.conditional(start).centre
         else:
-            constrained = constrained | ~constraint.districts.full[:, None]
-            logs = draw_missing(data, [start], constraint, rng).logs[0]
+            constrained = constrained | ~districts.full[:, None]
+            logs = constraint.draw([start], rng).logs[0]
         # A row of which nothing is known would only slow the chain down.
         rows = np.flatnonzero((data.sizes > 0) | constrained.any(axis=1))
         self.data, self._logs = data.take(rows), logs[rows]
-        self._districts = rows[self.data.incomplete]
-        free = np.isnan(self.data.values)
-        self._sampler = GibbsSampler(
-            free[self.data.incomplete], constraint.districts, self._districts
-        )
-        self._logs[self.data.incomplete] = self._sampler.inside(self._logs[self.data.incomplete])
-        # Missing values on which the constraint has no hold.
-        self._unconstrained = free & ~np.pad(
-            constrained[rows], ((0, 0), (0, free.shape[1] - stood.shape[1]))
-        )
+        incomplete, free = self.data.incomplete, np.isnan(self.data.values)
+        self._districts = rows[incomplete]
+        self._sampler = GibbsSampler(free[incomplete], districts, self._districts)
+        self._logs[incomplete] = self._sampler.inside(self._logs[incomplete])
+        self._unconstrained = free.copy()  # missing values on which the constraint has no hold
+        self._unconstrained[:, : stood.shape[1]] &= ~constrained[rows]
         self._moves = np.zeros(len(self._districts))
         self.independent = not len(self._districts) and np.isinf(start.nu)
 

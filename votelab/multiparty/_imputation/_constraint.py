@@ -1,6 +1,6 @@
 """Drawing the missing votes under the constraint that absent parties come last.
 
-:func:`draw_missing` does as the paper does: it draws each district from its conditional t, and
+:meth:`Constraint.draw` does as the paper does: it draws each district from its conditional t, and
 rejects the draws that break the constraint. The chapter "The paper's method" explains that.
 
 Where rejection stalls, and inside data augmentation, :class:`GibbsSampler` moves the missing values
@@ -31,12 +31,21 @@ _WIDEST = 700  # a larger log-ratio would make a share zero
 _TOGETHER = -1  # among the sampler's moves, the one that is not of a single column
 
 
+class ImputedValues(NamedTuple):
+    """The completed rows, and what they took. Each is by imputation, then by district."""
+
+    logs: Floats
+    tries: Ints  # including the one that passed
+    stalled: np.ndarray
+
+
 class Constraint(NamedTuple):
     """The parties ``districts.below`` poll less than all that stood, and the user's check passes.
 
-    The methods take ``logs`` as rows by draws by columns, and the districts of those rows.
+    Its tests take ``logs`` as rows by draws by columns, and the districts of those rows.
     """
 
+    data: IncompleteData
     districts: Districts
     check: Check | None = None
 
@@ -64,81 +73,62 @@ class Constraint(NamedTuple):
         passed[partial] = verdict.reshape(-1, logs.shape[1])
         return passed
 
+    def draw(self, models: Sequence[Parameters], rng: np.random.Generator) -> ImputedValues:
+        """Complete the table once for each model, taking as many together as memory allows."""
+        cells = len(self.data.incomplete) * self.data.values.shape[1] ** 2
+        step = max(1, _MOST_CELLS // max(1, cells))
+        parts = [self._draw(models[k : k + step], rng) for k in range(0, len(models), step)]
+        return ImputedValues(*map(np.concatenate, zip(*parts, strict=True)))
 
-class ImputedValues(NamedTuple):
-    """The completed rows, and what they took. Each is by imputation, then by district."""
+    def _draw(self, models: Sequence[Parameters], rng: np.random.Generator) -> ImputedValues:
+        """Draw by rejection, in batches that double, then by Gibbs sampling for any rows left."""
+        data, each = self.data, map(self.data.conditional, models)
+        target = ConditionalT(*map(np.concatenate, zip(*each, strict=True)))
+        rows = np.tile(data.incomplete, len(models))
+        model_of = np.arange(len(models)).repeat(len(data.incomplete))
+        logs = np.tile(data.anchored, (len(models), 1, 1))
+        tries, stalled = np.zeros(logs.shape[:2], dtype=int), np.zeros(logs.shape[:2], dtype=bool)
 
-    logs: Floats
-    tries: Ints  # including the one that passed
-    stalled: np.ndarray
+        def keep_first_pass(pending: Ints, candidates: Floats) -> Ints:
+            """Store each row's first candidate that passes, and return the rows that have none."""
+            passed = self.met(candidates, rows[pending])
+            first, done = passed.argmax(axis=1), passed.any(axis=1)
+            tries[model_of[pending], rows[pending]] += np.where(done, first + 1, passed.shape[1])
+            logs[model_of[pending[done]], rows[pending[done]]] = candidates[done, first[done]]
+            return pending[~done]
 
+        def gibbs(pending: Ints) -> Floats:
+            """Return the end of one Gibbs chain for each pending row, under that row's model."""
+            at, which = rows[pending], model_of[pending]
+            coefficients, scatter, nu = map(np.array, zip(*models, strict=True))
+            centre = vecmat(data.predictors[at], coefficients[which]) @ data.embedding.T
+            precision = data.precision(scatter)[which]
+            sampler = GibbsSampler(np.isnan(data.values[at]), self.districts, at)
+            state = sampler.inside(target.centre[pending])
+            by_row = np.moveaxis(precision, 0, -1).copy()
+            for _ in range(_SWEEPS):
+                distance = np.vecdot(state - centre, matvec(precision, state - centre))
+                u = draw_precisions(distance, scatter.shape[-1], nu[which], rng)
+                state = sampler.sweep(state, centre, by_row, u, rng)
+            return state
 
-def draw_missing(
-    data: IncompleteData,
-    models: Sequence[Parameters],
-    constraint: Constraint,
-    rng: np.random.Generator,
-) -> ImputedValues:
-    """Complete the table once for each model, taking as many together as memory allows."""
-    step = max(1, _MOST_CELLS // max(1, len(data.incomplete) * data.values.shape[1] ** 2))
-    parts = [
-        _draw(data, models[k : k + step], constraint, rng) for k in range(0, len(models), step)
-    ]
-    return ImputedValues(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _draw(
-    data: IncompleteData,
-    models: Sequence[Parameters],
-    constraint: Constraint,
-    rng: np.random.Generator,
-) -> ImputedValues:
-    """Draw by rejection, in batches that double, and then by Gibbs sampling for any rows left."""
-    target = ConditionalT(*map(np.concatenate, zip(*map(data.conditional, models), strict=True)))
-    rows = np.tile(data.incomplete, len(models))
-    model_of = np.arange(len(models)).repeat(len(data.incomplete))
-    logs = np.tile(data.anchored, (len(models), 1, 1))
-    tries, stalled = np.zeros(logs.shape[:2], dtype=int), np.zeros(logs.shape[:2], dtype=bool)
-
-    def keep_first_pass(pending: Ints, candidates: Floats) -> Ints:
-        """Store each row's first candidate that passes, and return the rows that have none."""
-        passed = constraint.met(candidates, rows[pending])
-        first, done = passed.argmax(axis=1), passed.any(axis=1)
-        tries[model_of[pending], rows[pending]] += np.where(done, first + 1, passed.shape[1])
-        logs[model_of[pending[done]], rows[pending[done]]] = candidates[done, first[done]]
-        return pending[~done]
-
-    def gibbs(pending: Ints) -> Floats:
-        """Return the end of one Gibbs chain for each pending row, under that row's model."""
-        at, which = rows[pending], model_of[pending]
-        coefficients, scatter, nu = map(np.array, zip(*models, strict=True))
-        centre = vecmat(data.predictors[at], coefficients[which]) @ data.embedding.T
-        precision = data.precision(scatter)[which]
-        sampler = GibbsSampler(np.isnan(data.values[at]), constraint.districts, at)
-        state, by_row = sampler.inside(target.centre[pending]), np.moveaxis(precision, 0, -1).copy()
-        for _ in range(_SWEEPS):
-            distance = np.vecdot(state - centre, matvec(precision, state - centre))
-            u = draw_precisions(distance, scatter.shape[-1], nu[which], rng)
-            state = sampler.sweep(state, centre, by_row, u, rng)
-        return state
-
-    pending: Ints = np.arange(len(rows))
-    spent, limit = 0, _MOST_TRIES if constraint.check is None else _MOST_TRIES_WITH_CHECK
-    while len(pending) and spent < limit:
-        batch = max(1, min(spent, limit - spent, 200_000 // len(pending)))
-        pending = keep_first_pass(pending, target.sample(batch, rng, pending))
-        spent += batch
-    stalled[model_of[pending], rows[pending]] = True
-    for _ in range(_CHAINS_WITH_CHECK):
-        if len(pending) and constraint.districts.below.any():
-            pending = keep_first_pass(pending, gibbs(pending)[:, None])
-    if len(pending):
-        names = constraint.districts.index[np.unique(rows[pending])].tolist()
-        raise InputError(
-            f"No draw met the constraint in {len(names)} districts, such as rows {names[:20]}. "
-            "Loosen the check, add covariates that explain them, or leave them out."
-        )
-    return ImputedValues(logs, tries, stalled)
+        pending: Ints = np.arange(len(rows))
+        spent, limit = 0, _MOST_TRIES if self.check is None else _MOST_TRIES_WITH_CHECK
+        while len(pending) and spent < limit:
+            batch = max(1, min(spent, limit - spent, 200_000 // len(pending)))
+            pending = keep_first_pass(pending, target.sample(batch, rng, pending))
+            spent += batch
+        stalled[model_of[pending], rows[pending]] = True
+        for _ in range(_CHAINS_WITH_CHECK):
+            if len(pending) and self.districts.below.any():
+                pending = keep_first_pass(pending, gibbs(pending)[:, None])
+        if len(pending):
+            names = self.districts.index[np.unique(rows[pending])].tolist()
+            raise InputError(
+                f"No draw met the constraint in {len(names)} districts, such as rows {names[:20]}. "
+                "Loosen the check, add covariates that explain them, or leave them out."
+            )
+        return ImputedValues(logs, tries, stalled)
 
 
 class GibbsSampler:
@@ -171,7 +161,7 @@ class GibbsSampler:
         accept or reject it as a whole.
         """
         logs, centre = logs.T.copy(), centre.T.copy()
-        moves = list(np.flatnonzero(self._free.any(axis=1)))
+        moves = np.flatnonzero(self._free.any(axis=1)).tolist()
         if self._censored.any():
             moves.append(_TOGETHER)
         for j in rng.permutation(moves):

@@ -41,7 +41,7 @@ from votelab.multiparty._imputation._augmentation import (
     average,
     run_chain,
 )
-from votelab.multiparty._imputation._constraint import Check, Constraint, draw_missing
+from votelab.multiparty._imputation._constraint import Check, Constraint
 from votelab.multiparty._imputation._data import Variables
 from votelab.multiparty._imputation._likelihood import (
     ECME,
@@ -202,10 +202,10 @@ def impute(
         raise InputError(f"m times districts times parties squared may not exceed {MAX_CELLS:,}.")
     rows = IncompleteData(variables.values, variables.predictors, districts.parties)
     overlap = Overlap(districts, rows.needed)
-    region, rng, notes = Constraint(districts, check), generator(seed), Notes()
+    region, rng, notes = Constraint(rows, districts, check), generator(seed), Notes()
 
     with single_threaded():
-        ecme, start = initialise(rows, districts, variables.names, variables.model_nu(nu), ridge)
+        ecme, start = initialise(rows, variables, nu, ridge)
         if districts.keeps_ratios and overlap.too_few.any():  # the likelihood is flat somewhere
             cause = next(iter(overlap.notes()))
             if ridge is not None and ridge < 1:
@@ -219,9 +219,9 @@ def impute(
             draws = bootstrap(ecme, mle, m, max_iter, rng, n_jobs)
             notes.add("Parameters were drawn by the Bayesian bootstrap.")
         else:
-            chain = DataAugmentation(rows, ecme, mle.model, region, rng)
+            chain = DataAugmentation(region, ecme, mle.model, rng)
             draws = run_chain(chain, variables, m, max_iter, notes)
-        imputed = draw_missing(rows, draws.models, region, rng)
+        imputed = region.draw(draws.models, rng)
         values = (imputed.logs @ rows.contrast.T)[..., : variables.n_completed]
         completed = Completed(variables, sheet, values, ecme, nu, mle.model if paper else None)
         fitted = _votes_alone(completed, draws.centre) if districts.below.any() else None
@@ -321,8 +321,8 @@ def _gain_without_constraint(
 
     def loglik(model: Parameters, below: np.ndarray) -> float:
         mean, scatter, nu = _votes_alone(completed, model)
-        options = Integration(mean, scatter, _POINTS, generator(0))
-        blocks = [*district_blocks(districts, below, options), prior]
+        rule = Integration(mean, scatter, _POINTS, generator(0))
+        blocks = [*district_blocks(districts, below, rule), prior]
         return float(sum(b.terms(mean[b.rows], scatter, nu).loglik.sum() for b in blocks))
 
     constrained = draws.centre if draws.method == "augment" else _short_chain(completed, free)
@@ -337,7 +337,7 @@ def _short_chain(completed: Completed, free: Parameters) -> Parameters:
     data = IncompleteData(variables.values[:, : size + 1], variables.predictors, old.data.parties)
     ecme = ECME(data, old.variances[: size + 1], old.fixed_nu, old.ridge)
     start = Parameters(free.coefficients[:, :size], free.scatter[:size, :size], free.nu)
-    chain = DataAugmentation(data, ecme, start, Constraint(completed.districts), generator(0))
+    chain = DataAugmentation(Constraint(data, completed.districts), ecme, start, generator(0))
     return average(list(islice(chain, _BURN_IN, _LENGTH)))
 
 

@@ -22,7 +22,7 @@ from scipy.optimize import brentq
 from votelab._core.arrays import Floats, matvec, unique_rows
 from votelab._core.errors import InputError
 from votelab._core.numerics import dependent_columns, solver
-from votelab.multiparty._data import Districts, Parties
+from votelab.multiparty._data import Parties
 from votelab.multiparty._distribution import (
     Parameters,
     mahalanobis,
@@ -31,6 +31,7 @@ from votelab.multiparty._distribution import (
     t_log_density,
     t_weights,
 )
+from votelab.multiparty._imputation._data import Variables
 from votelab.multiparty._likelihood import NU_RANGE, Block, Terms
 from votelab.multiparty._optimise import least_squares
 
@@ -85,18 +86,14 @@ class IncompleteData:
         errors, size = (self.anchored - mean @ self.embedding.T) * self.known, len(self.embedding)
         conditional = np.zeros((*scatter.shape[:-2], *self._missing_pairs.shape))
         log_determinant = np.zeros(errors.shape[:-1])
-        if len(self.incomplete):
+        if len(rows := self.incomplete):
             precision = self.precision(scatter)
             # Padding Q_mm with the identity lets NumPy invert every pattern's at once.
             padded = np.where(self._missing_pairs, precision[..., None, :, :], np.eye(size))
             conditional = self._missing_pairs * np.linalg.inv(padded)
-            gradient = errors[..., self.incomplete, :] @ precision
-            errors[..., self.incomplete, :] -= matvec(
-                conditional[..., self.pattern_of, :, :], gradient
-            )
-            log_determinant[..., self.incomplete] = np.linalg.slogdet(padded)[1][
-                ..., self.pattern_of
-            ]
+            gradient = errors[..., rows, :] @ precision
+            errors[..., rows, :] -= matvec(conditional[..., self.pattern_of, :, :], gradient)
+            log_determinant[..., rows] = np.linalg.slogdet(padded)[1][..., self.pattern_of]
         # A row whose missing values are at their centre is just as far out as its observed part.
         distance, whole = mahalanobis(errors @ self.contrast.T, scatter)
         return Expectations(errors, conditional, distance, log_determinant + whole[..., None])
@@ -226,10 +223,9 @@ class ECME:
         for length in min(ratio, 1e3) / np.array([1, 4]):
             point = a + 2 * length * first + length**2 * second
             if length > 1 and np.linalg.eigvalsh(point[k:]).min() > 0:
-                far = self._state(
-                    Parameters(point[:k], point[k:], state.model.nu), counts, new_nu=False
-                )
-                if (far := self._step(far, counts)).value >= state.value:
+                model = Parameters(point[:k], point[k:], state.model.nu)
+                far = self._step(self._state(model, counts, new_nu=False), counts)
+                if far.value >= state.value:
                     return far
         return state
 
@@ -250,13 +246,10 @@ class ECME:
 
 
 def initialise(
-    data: IncompleteData,
-    districts: Districts,
-    names: list[str],
-    nu: float | None,
-    ridge: float | None,
+    data: IncompleteData, variables: Variables, nu: float | None, ridge: float | None
 ) -> tuple[ECME, Parameters]:
     """Return ECME and its starting values: least squares coefficients, and unrelated errors."""
+    districts, nu = variables.districts, variables.model_nu(nu)
     x, used, n_parties = data.predictors, districts.used, len(districts.parties.names)
     coefficients, centred = least_squares(districts, [x] * (n_parties - 1))
     slopes = list(coefficients.reshape(n_parties - 1, -1))
@@ -264,7 +257,7 @@ def initialise(
         slopes.append(solver(x[~np.isnan(column)]) @ column[~np.isnan(column)])
     errors = data.values - x @ np.column_stack(slopes) @ data.embedding.T
     observed, residuals = data.to_variables(data.values), data.to_variables(errors)
-    for name, y, error in zip(names, observed.T, residuals.T, strict=True):
+    for name, y, error in zip(variables.names, observed.T, residuals.T, strict=True):
         known = ~np.isnan(y)
         if known.sum() > x.shape[1] and not error[known].std() > 1e-8 * max(y[known].std(), 1e-4):
             raise InputError(

@@ -324,16 +324,14 @@ class PooledFit(Quantities):
         return Parameters(self._pooled.draw(draws, rng), scatter, np.full(draws, self.nu))
 
     def _complete(self, sheet: Sheet) -> list[Sheet]:
-        filled = {}
-        for name, column in covariates(sheet, self._imputed, complete=False).items():
-            if column.isna().any():
-                filled[sheet.column(name).name] = _fill(column, *self._imputed[str(name)])
-        if not filled:
+        columns = covariates(sheet, self._imputed, complete=False)
+        if not (names := [name for name in self._imputed if columns[name].isna().any()]):
             return [sheet]
         tables = [sheet.frame.copy() for _ in self._designs]
-        for name, imputations in filled.items():
-            for table, values in zip(tables, imputations, strict=True):
-                table[name] = values
+        for name in names:
+            filled = _fill(columns[name], *self._imputed[name])
+            for table, values in zip(tables, filled, strict=True):
+                table[sheet.column(name).name] = values
         return [Sheet(table, options=sheet.options) for table in tables]
 
     def _statistics(self) -> dict[str, float]:
