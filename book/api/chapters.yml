@@ -218,6 +218,7 @@ own/your_data:
   - DataWarning
   - InputError
   - export
+  - table
   - read_table
   - multiparty.from_candidates
   - multiparty.Imputations.to_csv

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import tomllib
 import zipfile
 from functools import cache
 from html import unescape
@@ -12,6 +11,8 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import yaml
 from edition import pages
+
+import votelab
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build/html"
@@ -80,7 +81,7 @@ def test_a_chapter_says_how_to_run_it_and_offers_only_the_readers_notebook(name,
 
 def test_the_citation_file_agrees_with_the_package_and_the_book():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    version = votelab.__version__
     assert citation["version"] == version
     note = (ROOT / "book/using.md").read_text(encoding="utf-8")
     assert note.count(citation["title"]) == note.count(f"Version {version}") == 2

@@ -21,9 +21,9 @@ def counts(rng, shape):
     return unit * rng.integers(1, most + 1, shape)
 
 
-def names(rng, n, in_file):
-    # In a file, "A*" beside "A" may be a footnote, which earns a warning.
-    pool = [name for name in NAMES if not in_file or name != "A*"]
+def names(rng, n, without_star):
+    # In a file or a list of candidates, "A*" beside "A" may be a footnote, and earns a warning.
+    pool = [name for name in NAMES if not without_star or name != "A*"]
     return rng.choice(pool, n, replace=False).tolist()
 
 
@@ -58,7 +58,7 @@ def districts(rng, in_file):
 
 
 def candidates(rng, in_file):
-    parties = names(rng, rng.integers(2, 6), in_file)
+    parties = names(rng, rng.integers(2, 6), without_star=True)
     wide = pd.DataFrame(counts(rng, (rng.choice([2, 4, 12]), len(parties))), columns=parties)
     rows = wide.rename_axis("district").reset_index().melt("district", None, "party", "votes")
     rows = rows.assign(candidate=[f"Person {k}" for k in rows.index], mode="total")

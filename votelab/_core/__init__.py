@@ -5,12 +5,15 @@ from importlib import import_module
 from types import ModuleType
 
 
-def lazy_plots(package: str) -> Callable[[str], ModuleType]:
-    """Return a ``__getattr__`` that loads a model's plots, and so matplotlib, on first use."""
+def lazy_modules(package: str, *modules: str) -> Callable[[str], ModuleType]:
+    """Return a package's ``__getattr__``, which imports each of its ``modules`` on first use.
+
+    So nobody waits for matplotlib, or for a model, without needing it.
+    """
 
     def get(name: str) -> ModuleType:
-        if name == "plots":
-            return import_module(f"{package}.plots")
+        if name in modules:
+            return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return get

@@ -315,8 +315,9 @@ def _check_all_are_candidates(
     parties = rows["party"]
     no_party = _matching(parties, (_UNATTACHED | MISSING_WORDS | {"other", "others"}).__contains__)
     refused = _matching(parties, _NO_CANDIDATE.fullmatch) | _matching(parties, TOTAL.fullmatch)
-    largest = rows["votes"] == rows.groupby("district")["votes"].transform("max")
-    suspect = _matching(parties, WORDS.fullmatch) & largest.to_numpy()
+    shares = rows["votes"] / rows.groupby("district")["votes"].transform("sum")
+    always_half = (shares.groupby(parties).transform("min") >= 0.5) & (parties.nunique() > 2)
+    suspect = _matching(parties, WORDS.fullmatch) & always_half.to_numpy()
     for position in set(range(len(sheet.names))) - set(map(sheet.position, used)):
         column = sheet.at(position)
         found = _matching(column, _NO_CANDIDATE.fullmatch)

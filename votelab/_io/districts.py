@@ -36,7 +36,7 @@ def _warn_of_summed_columns(sheet: Sheet, votes: Floats, names: list[str]) -> No
     """Warn of a total or an alliance among the parties, which would count its votes twice."""
     if len(names) < 3 or len(votes) < 4:
         return
-    triangle = np.linalg.qr(votes, mode="r")  # the same regressions, from a few rows
+    triangle = np.asarray(np.linalg.qr(votes, mode="r"))  # the same regressions, from a few rows
     for j, name in enumerate(names):
         others = np.flatnonzero(np.arange(len(names)) != j)
         weights = nnls(triangle[:, others], triangle[:, j], maxiter=1000)[0]

@@ -3,12 +3,13 @@
 import re
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from votelab._core.errors import InputError, check_choice, check_type
+from votelab._core.errors import InputError, check_choice, check_type, check_whole
 from votelab._core.results import Estimate
+from votelab._core.table import MEASURE, as_printed, is_table_of_fits
 
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -21,26 +22,31 @@ _LATEX = {
     "|": r"\textbar{}",
     "\n": " ",
 }
+_MARKDOWN = {mark: "\\" + mark for mark in "\\`*_[]<>|$~^&"} | {"\n": " ", "\r": ""}
+_NUMBER = re.compile(r"\(?-?([\d,.]+|inf)\)?")
 
 
 def export(
     table: pd.DataFrame | pd.Series | Estimate, path: str | PathLike[str], digits: int = 3
 ) -> None:
-    """Write a table, or a fit's estimates, to a CSV or LaTeX file.
+    """Write a table, or a fit's estimates, to a CSV, LaTeX or Markdown file.
 
     Parameters
     ----------
     table
         A DataFrame, a Series or a fit. A fit gives its estimates, with standard errors and 95%
         intervals. Row labels are written unless they are just row numbers (an unnamed
-        ``RangeIndex``).
+        ``RangeIndex``). In LaTeX and Markdown, a :func:`table` of fits has its errors in
+        parentheses.
     path
         The file, which is replaced if it exists. One that ends in ``.csv`` gets UTF-8 with every
         digit. Text that a spreadsheet would run as a formula, because it starts with ``=``, ``+``,
         ``-`` or ``@``, gets an apostrophe in front. One that ends in ``.tex`` gets a LaTeX
-        ``tabular``, with special characters escaped.
+        ``tabular``, and one that ends in ``.md`` a Markdown table. Both have their special
+        characters escaped.
     digits
-        The decimal places in LaTeX.
+        The decimal places in LaTeX and Markdown. In a :func:`table` of fits, an estimate gets more
+        where its error would otherwise show under ``digits - 1`` significant digits.
 
     Examples
     --------
@@ -55,23 +61,20 @@ def export(
     """
     check_type(table, (pd.DataFrame, pd.Series, Estimate), "a DataFrame, a Series or a fit")
     path = Path(path)
-    check_choice("The file's ending", path.suffix.lower(), (".csv", ".tex"))
+    ending = path.suffix.lower()
+    check_choice("The file's ending", ending, (".csv", ".md", ".tex"))
     if isinstance(table, Estimate):
         estimates = pd.DataFrame({"estimate": table.params, "std. error": table.bse})
         table = estimates.join(table.conf_int()).rename_axis("parameter")
     frame = pd.DataFrame(table)
     frame.columns = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
-    if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
-        frame = frame.reset_index(allow_duplicates=True)
-    if path.suffix.lower() == ".csv":
-        text = (
-            frame.astype(object)
-            .map(_inert)
-            .rename(columns=_inert)
-            .to_csv(index=False, lineterminator="\n")
-        )
+    if ending == ".csv":
+        frame = _with_labels(frame).astype(object).map(_inert).rename(columns=_inert)
+        text = frame.to_csv(index=False, lineterminator="\n")
     else:
-        text = _tabular(frame, digits)
+        check_whole("digits", digits, 0)
+        layout = _lay_out(frame, digits)
+        text = _latex(layout) if ending == ".tex" else _markdown(layout)
     try:
         path.write_text(text, encoding="utf-8", newline="")
     except OSError as error:
@@ -82,16 +85,55 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
 
 
-def _tabular(frame: pd.DataFrame, digits: int) -> str:
-    def cell(value: Any) -> str:
+def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    return frame if numbered else frame.reset_index(allow_duplicates=True)
+
+
+class _Number(str):
+    """A number as it is to be printed, which LaTeX sets as mathematics."""
+
+
+class _Layout(NamedTuple):
+    rows: list[list[str]]  # the headings come first
+    sides: str  # "l", "c" or "r" for each column
+    rules: set[int]  # the rows that have a line under them
+
+
+def _lay_out(frame: pd.DataFrame, digits: int) -> _Layout:
+    def text(value: Any) -> str:
         if pd.isna(value) is True:
             return ""
-        if isinstance(value, float):
-            return f"${value:z.{digits}f}$"
-        return str(value).translate(str.maketrans(_LATEX))
+        return _Number(f"{value:z.{digits}f}") if isinstance(value, float) else str(value)
 
-    align = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in frame.dtypes)
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
-    head, *body = (" & ".join(map(cell, row)) + r" \\" for row in rows)
-    lines = [rf"\begin{{tabular}}{{{align}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    rules = {0, len(frame)}
+    if is_table_of_fits(frame):
+        rows = [["", *map(text, frame.columns)]]
+        for label, *cells in as_printed(frame, digits).itertuples(name=None):
+            rows.append([str(label), *(_Number(x) if _NUMBER.fullmatch(x) else x for x in cells)])
+        rules.add(int((frame.index.get_level_values(1) == MEASURE).argmax()))
+        return _Layout(rows, "l" + "c" * frame.shape[1], rules)
+    frame = _with_labels(frame)
+    rows = [list(map(text, row)) for row in (frame.columns, *frame.itertuples(False, None))]
+    sides = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in frame.dtypes)
+    return _Layout(rows, sides, rules)
+
+
+def _latex(layout: _Layout) -> str:
+    def cell(text: str) -> str:
+        if not isinstance(text, _Number):
+            return text.translate(str.maketrans(_LATEX))
+        return "$" + text.replace(",", "{,}").replace("inf", r"\infty") + "$"
+
+    lines = [rf"\begin{{tabular}}{{{layout.sides}}}", r"\hline"]
+    for k, row in enumerate(layout.rows):
+        lines.append(" & ".join(map(cell, row)) + r" \\")
+        if k in layout.rules:
+            lines.append(r"\hline")
     return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _markdown(layout: _Layout) -> str:
+    rows = [[text.translate(str.maketrans(_MARKDOWN)) for text in row] for row in layout.rows]
+    rows.insert(1, [{"l": ":--", "c": ":-:", "r": "--:"}[side] for side in layout.sides])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

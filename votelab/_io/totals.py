@@ -157,16 +157,17 @@ class _Search:
         """Yield sums that follow each other from the top, and so bear each other out."""
         end_of = dict(zip(starts[ends[::-1]].tolist(), ends[::-1].tolist(), strict=True))
         for first in (0, 1):  # a grand total may come first
-            start, run, chances = first, [], set()
+            start, chances = first, set()
+            run: list[int] = []
             while start in end_of:
-                row, parts = rows[end_of[start]], rows[start : end_of[start]]
+                row, parts = int(rows[end_of[start]]), rows[start : end_of[start]]
                 if len(parts) > 1 and len(run) < 50:
                     tries = self.sizes[row] / self.sizes[parts[0]]
                     chance = self.chance(self.values[row], parts) * self.size_factor(row, parts)
                     chances.add(tries * chance)
                 run.append(row)
                 start = end_of[start] + 1
-            score = 4 * np.prod(np.minimum(list(chances), 1))
+            score = 4 * float(np.prod(np.minimum(list(chances), 1)))
             left = [*rows[:first], *rows[start : start + 2]]
             if len(left) == 1 and self.sizes[left[0]] == self.sizes[run].sum():
                 score *= self.chance(self.values[left[0]], np.array(run))

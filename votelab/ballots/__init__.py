@@ -19,7 +19,7 @@ The other modules hold:
 - ``plots``: the figures.
 """
 
-from votelab._core import lazy_plots as _lazy_plots
+from votelab._core import lazy_modules as _lazy_modules
 from votelab.ballots._data import Ballots, read
 from votelab.ballots._fit import fit
 from votelab.ballots._mixture import Mixture
@@ -40,4 +40,4 @@ __all__ = [
     "read",
 ]
 
-__getattr__ = _lazy_plots(__name__)
+__getattr__ = _lazy_modules(__name__, "plots")

@@ -19,7 +19,7 @@ logistic t), ``_checks`` (identification, and tests of the assumption about abse
 ``plots``. ``_results`` holds what :func:`fit` returns.
 """
 
-from votelab._core import lazy_plots as _lazy_plots
+from votelab._core import lazy_modules as _lazy_modules
 from votelab._io.candidates import from_candidates
 from votelab.multiparty._data import log_ratios
 from votelab.multiparty._distribution import LogisticT
@@ -46,4 +46,4 @@ __all__ = [
     "log_ratios",
 ]
 
-__getattr__ = _lazy_plots(__name__)
+__getattr__ = _lazy_modules(__name__, "plots")

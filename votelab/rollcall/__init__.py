@@ -12,7 +12,7 @@ the rows, and ``_sampling`` runs and diagnoses chains. ``_results``, ``_quantiti
 and ``plots`` work on the finished fit. Tables are interpreted in ``votelab._io.rollcalls``.
 """
 
-from votelab._core import lazy_plots as _lazy_plots
+from votelab._core import lazy_modules as _lazy_modules
 from votelab.rollcall._checks import PredictiveCheck, predictive_check, sensitivity
 from votelab.rollcall._defections import Defections, defections, describe
 from votelab.rollcall._fit import fit
@@ -34,4 +34,4 @@ __all__ = [
     "sensitivity",
 ]
 
-__getattr__ = _lazy_plots(__name__)
+__getattr__ = _lazy_modules(__name__, "plots")

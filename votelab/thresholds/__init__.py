@@ -12,7 +12,7 @@ then examined by ``_tests`` (the parametric bootstrap), ``_posterior`` (the whol
 grid), ``_influence`` (case deletion) and ``plots``.
 """
 
-from votelab._core import lazy_plots as _lazy_plots
+from votelab._core import lazy_modules as _lazy_modules
 from votelab._core.allocation import allocate
 from votelab.thresholds._data import split_systems
 from votelab.thresholds._fit import fit, fit_many
@@ -41,4 +41,4 @@ __all__ = [
     "split_systems",
 ]
 
-__getattr__ = _lazy_plots(__name__)
+__getattr__ = _lazy_modules(__name__, "plots")
