@@ -61,12 +61,23 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    def text(value: object) -> object:
-        if isinstance(value, float):
-            return "" if isnan(value) else significant(value)
-        return f"{value:,}" if type(value) is int else value
+    columns = {k: _texts(column.tolist()) for k, (_, column) in enumerate(table.items())}
+    return pd.DataFrame(columns, table.index, dtype=object).set_axis(table.columns, axis=1)
 
-    return table.astype(object).map(text)
+
+def _texts(column: list[object]) -> list[object]:
+    """Give a column's numbers the same decimals, unless that would hide a small one's digits."""
+    largest = max((abs(x) for x in column if isinstance(x, float) and isfinite(x)), default=0)
+    decimals = 3 if largest < 10 else 2 if largest < 100 else 1
+
+    def text(value: object) -> object:
+        if not isinstance(value, float):
+            return f"{value:,}" if type(value) is int else value
+        if value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e12:
+            return f"{value:z,.{decimals}f}"
+        return "" if isnan(value) else significant(value)
+
+    return list(map(text, column))
 
 
 def aligned_html(table: pd.DataFrame, *, index: bool = True, missing: str = "NaN") -> str:
