@@ -1,6 +1,7 @@
-"""Run the released commit's notebooks on today's package. Every self-check must say "Correct."
+"""Run each release's notebooks on today's package. Every self-check must say "Correct."
 
-Run it in the environment that run.py makes. Arguments pick the notebooks whose paths hold them.
+Run it in the environment that run.py makes. Arguments pick the notebooks whose names hold them,
+as in "1a7e16c:book/ballots".
 """
 
 import os
@@ -12,7 +13,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-ROOT, RELEASED = Path(__file__).resolve().parents[1], "ea144d7"
+ROOT, RELEASES = Path(__file__).resolve().parents[1], ["ea144d7", "1a7e16c"]
 
 
 def git(*arguments: str) -> str:
@@ -20,7 +21,7 @@ def git(*arguments: str) -> str:
 
 
 def verdicts(path: str) -> list[str]:
-    notebook = nbformat.reads(git("show", f"{RELEASED}:{path}"), as_version=4)
+    notebook = nbformat.reads(git("show", path), as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
     checks = [cell for cell in notebook.cells if "self-check" in cell.metadata.get("tags", [])]
@@ -29,7 +30,11 @@ def verdicts(path: str) -> list[str]:
 
 if __name__ == "__main__":
     os.environ.update(TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
-    paths = git("ls-tree", "-r", "--name-only", RELEASED, "book").split()
+    paths = [
+        f"{release}:{path}"
+        for release in RELEASES
+        for path in git("ls-tree", "-r", "--name-only", release, "book").split()
+    ]
     chosen = [
         p for p in paths if p.endswith(".ipynb") and any(w in p for w in sys.argv[1:] or [""])
     ]

@@ -12,6 +12,7 @@ from edition.pages import BOOK, CHAPTERS
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.ext.viewcode import viewcode_anchor
+from sphinx.pycode import ModuleAnalyzer
 
 
 @cache
@@ -75,6 +76,20 @@ def link_entries(app: Sphinx, tree: nodes.document) -> None:
         entries[f"{source.__module__}.{source.__qualname__}"] = name
 
 
+def link_modules(app: Sphinx, tree: nodes.document) -> None:
+    """Lead a chapter's link to a module to a page of its source, and not to a download."""
+    for link in list(tree.findall(addnodes.download_reference)):
+        if found := re.search(r"\.\./(votelab/[\w/]+)\.py$", link["reftarget"]):
+            analyser = ModuleAnalyzer.for_module(found[1].replace("/", "."))
+            analyser.find_tags()
+            # viewcode writes a page for each module in this record.
+            pages = vars(app.env).setdefault("_viewcode_modules", {})
+            pages.setdefault(analyser.modname, (analyser.code, analyser.tags, {}, analyser.modname))
+            address = app.builder.get_relative_uri(app.env.docname, f"_modules/{found[1]}")
+            page = nodes.reference("", "", *link.children, refuri=address, internal=True)
+            link.replace_self(page)
+
+
 def link_back(app: Sphinx, docname: str, template: str, context: dict, tree: object) -> None:
     """Lead from a page of source to the public name, and from a chapter to what it derives."""
     if docname.startswith("_modules/"):
@@ -98,4 +113,5 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-skip-member", keep_methods)
     app.connect("doctree-read", link_entries, priority=400)  # before viewcode
+    app.connect("doctree-read", link_modules, priority=400)  # before downloads are collected
     app.connect("html-page-context", link_back)

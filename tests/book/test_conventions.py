@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 PARTS = sorted({path.parent for path in ROOT.glob("book/[!.]*/*.ipynb")})
 CHAPTERS = [path for part in PARTS for path in sorted(part.glob("[!.]*.ipynb"))]
 ANSWER = re.compile(r"<details>\n<summary>What you should see</summary>\n\n.+\n\n</details>", re.S)
+BUILD_NO_ESTIMATOR = re.compile("refresher/|own/|replication|diagnostics|by_rule|voteview")
 # A reference is to another work's equation if it has an owner before it or a source after it.
 REFERENCE = re.compile(
     r"(?P<owner>(?:['\u2019]s|s['\u2019]|\btheir|\bits|\bhis|\bher) )?\bequations? "
@@ -140,6 +141,17 @@ def faults(cells):
 def test_chapter_follows_the_conventions(path):
     if found := faults(nbformat.read(path, as_version=4).cells):
         pytest.fail("\n".join(found), pytrace=False)
+
+
+def test_chapters_end_by_linking_to_every_estimator():
+    linked = set()
+    for path in CHAPTERS:
+        last = nbformat.read(path, as_version=4).cells[-1].source
+        modules = {(path.parent / x).resolve() for x in re.findall(r"\]\((\S+\.py)\)", last)}
+        assert all(module.exists() for module in modules), path
+        assert modules or BUILD_NO_ESTIMATOR.search(f"{path.parent.name}/{path.stem}"), path
+        linked |= modules
+    assert linked >= set(ROOT.glob("votelab/**/_likelihood.py"))
 
 
 def model_chapter():

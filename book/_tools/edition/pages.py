@@ -15,6 +15,7 @@ BOOK = Path(__file__).resolve().parents[2]
 CONTENTS = yaml.safe_load((BOOK.parent / "_toc.yml").read_bytes())
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 START = "00_start.ipynb"
+PACKAGE = "../votelab/"
 LABEL = re.compile(r"^\(([\w-]+)\)=\n+", re.M)  # MyST's name for the heading that follows it
 
 
@@ -26,11 +27,13 @@ class Page:
 
     @property
     def path(self) -> Path:
+        if self.name.startswith(PACKAGE):
+            return (BOOK / f"{self.name}.py").resolve()
         return BOOK / f"{self.name}.{'ipynb' if self.number else 'md'}"
 
     @property
     def flat_name(self) -> str:
-        return f"{self.name.replace('/', '_')}.ipynb"
+        return f"{self.name.removeprefix('../').replace('/', '_')}.ipynb"
 
     @property
     def file(self) -> str:
@@ -64,7 +67,13 @@ REFERENCES = {
         "speed",
     ]
 }
-PAGES = CHAPTERS | REFERENCES
+# The modules that chapters link to. A reader may have no copy of the package's folder.
+MODULES = {
+    name: Page(name)
+    for chapter in CHAPTERS.values()
+    for name in re.findall(rf"\(\.\./({PACKAGE}[\w/]+)\.py\)", chapter.path.read_text("utf-8"))
+}
+PAGES = CHAPTERS | REFERENCES | MODULES
 
 
 def tags(cell: NotebookNode) -> list[str]:
@@ -84,7 +93,10 @@ def read(page: Page) -> NotebookNode:
         return nbformat.read(page.path, as_version=4)
     if page.name.startswith("api/"):
         return from_markdown(_docstrings(page.name.replace("api/", "votelab.")))
-    return from_markdown(page.path.read_text(encoding="utf-8"))
+    text = page.path.read_text(encoding="utf-8")
+    if page.name in MODULES:
+        text = f"# `{page.name.removeprefix('../')}.py`\n\n```python\n{text}```"
+    return from_markdown(text)
 
 
 def _docstrings(name: str) -> str:

@@ -49,6 +49,8 @@ def read(site: Path, name: str, part: str) -> Sheet:
     body = parse(path.read_text(encoding="utf-8")).article
     for extra in body.select(".headerlink, .votelab-reference, a:has(> .viewcode-link)"):
         extra.decompose()
+    for link in body.select("a[href*='_modules/']"):  # the PDF has no pages of source
+        link.unwrap()
     for picture in body.select("img:not([src^='data:'])"):
         picture["src"] = urljoin(path.as_uri(), picture["src"])
     for link in body.select("a[href]"):
