@@ -129,10 +129,12 @@ def test_both_kinds_of_fit_follow_the_convention(data, sampled):
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword")
-@pytest.mark.parametrize("formula", ["defect ~ a + b + c", "defect ~ 0 + c"])
-def test_a_fit_does_not_change_with_the_callers_table(data, formula):
+@pytest.mark.parametrize(
+    ("right", "method"), [("a + b + c", "laplace"), ("0 + c", "laplace"), ("center(c)", "mcmc")]
+)
+def test_a_fit_does_not_change_with_the_callers_table(data, right, method):
     table = data[0].astype({"defect": float})
-    fit = rollcall.fit(table, formula, method="laplace")
+    fit = rollcall.fit(table, f"defect ~ {right}", method=method, chains=2)
 
     def results(fit):
         check = rollcall.predictive_check(fit, by="side", draws=5)

@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import approx_fprime, minimize
 
 from votelab import ConvergenceWarning, InputError, datasets, thresholds
+from votelab.datasets._seats import _PPEG
 from votelab.thresholds import Prior, System
 
 LATENT = ["theta", "sigma", "beta"]
@@ -114,6 +115,22 @@ def test_row_order_and_parties_without_votes_change_nothing(table, fit, seed):
     )
     np.testing.assert_allclose(other.params, fit.params, atol=1e-7)
     assert "no votes, left out: 1" in repr(other)
+
+
+def test_round_votes_that_add_up_by_chance_keep_their_estimate():
+    votes, seats = [12000, 3000, 9000, 38000, 15000, 23000], [1, 0, 1, 4, 1, 3]
+    result = thresholds.fit(pd.DataFrame({"votes": votes, "seats": seats}), None, votes="votes")
+    assert result.nobs == 6
+    assert result.params["beta"] == pytest.approx(1.169, abs=5e-4)
+
+
+def test_a_joint_lists_votes_split_by_its_seats_are_no_totals(require):
+    require("ppeg")
+    returns = pd.read_csv(_PPEG.fetch(), low_memory=False)
+    israel = returns.query("iso3c == 'ISR' and edate == '2019-04-09'")
+    result = thresholds.fit(israel, None, votes="votes", party="pname_en")
+    parties = israel.query("votes > 0 and pname_en != 'Others'")["pname_en"]
+    assert set(result.fitted()["party"]) == set(parties)
 
 
 def test_many_elections_recover_the_truth(votes):
