@@ -6,17 +6,19 @@ gives its log posterior, and ``_optimise`` finds the mode.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import check_whole
+from votelab._core.errors import DataWarning, check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab._io.files import TableSource
 from votelab._io.seats import Columns, read_systems
 from votelab._io.sheet import Sheet
 from votelab.thresholds._data import Elections, arrange
+from votelab.thresholds._influence import influence_notes
 from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._model import System
 from votelab.thresholds._optimise import STARTS, maximise
@@ -104,11 +106,16 @@ def fit(
         election, party, seats, votes, percent, total_votes, total_seats, others, exempt
     )
     systems, _ = read_systems(sheet, columns)
-    elections = arrange(*systems[1])
+    return _estimate(arrange(*systems[1]), prior, method, starts, max_iter)._warn()
+
+
+def _estimate(elections: Elections, prior: Prior | None, *options: Any) -> ThresholdFit:
+    """Find the mode, with the ``options`` of :func:`maximise`, and note any unusual rows."""
     prior = Prior() if prior is None else prior
-    result = ThresholdFit(elections, prior, maximise(elections, prior, method, starts, max_iter))
-    result._note_influence()
-    return result._warn()
+    result = ThresholdFit(elections, prior, maximise(elections, prior, *options))
+    for note in influence_notes(result.unusual, result.system.threshold):
+        result._notes.add(note, DataWarning)
+    return result
 
 
 def fit_many(
@@ -193,7 +200,6 @@ def fit_many(
     prepared = {name: arrange(*system) for name, system in systems.items()}
     for name, elections in prepared.items():
         elections.check_identified(f"System {name!r}: ")
-    prior = Prior() if prior is None else prior
     seeds = generator(seed).spawn(len(prepared))
     tasks = [(e, prior, draws, rng) for e, rng in zip(prepared.values(), seeds, strict=True)]
     with progress_bar(len(tasks), "Fitting systems") as bar:
@@ -203,11 +209,10 @@ def fit_many(
 
 
 def _fit_one(
-    elections: Elections, prior: Prior, draws: int, rng: np.random.Generator
+    elections: Elections, prior: Prior | None, draws: int, rng: np.random.Generator
 ) -> tuple[ThresholdFit, dict[str, float]]:
     """Return one system's fit, and its row of the table."""
-    fit = ThresholdFit(elections, prior, maximise(elections, prior))
-    fit._note_influence()
+    fit = _estimate(elections, prior)
     row: dict[str, float] = {"n_elections": len(fit.elections)}
     for name in ("threshold", "threshold_sd", "beta"):
         row[name], row[f"{name}_se"] = fit.params[name], fit.bse[name]

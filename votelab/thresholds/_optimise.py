@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from votelab._core.arrays import Floats
-from votelab._core.errors import InputError, check_choice, check_whole
+from votelab._core.errors import InputError, check_choice, check_type, check_whole
 from votelab.thresholds._data import Elections
 from votelab.thresholds._likelihood import (
     LogPosterior,
@@ -57,8 +57,7 @@ def maximise(
     optimiser, default_limit = methods[method]
     max_iter = default_limit if max_iter is None else max_iter
     check_whole("max_iter", max_iter, 1)
-    if not isinstance(prior, Prior):
-        raise InputError(f"prior must be a thresholds.Prior; got {prior!r}.")
+    check_type(prior, Prior, "prior as a thresholds.Prior")
     elections.check_identified()
     stats = SufficientStatistics.of(elections)
     if isinstance(starts, Sequence):

@@ -240,11 +240,6 @@ class ThresholdFit(_SeatsFit):
             mode = modes(SufficientStatistics.of(self._elections), self.prior)[0]
         return influential_rows(self._elections, self.prior, mode)
 
-    def _note_influence(self) -> None:
-        """Add a warning for each party in :attr:`unusual`."""
-        for note in influence_notes(self.unusual, self.system.threshold):
-            self._notes.add(note, DataWarning)
-
     @property
     def trace(self) -> pd.DataFrame:
         """The parameters and the log posterior, by start and iteration."""
@@ -347,9 +342,8 @@ class Systems(Summarised):
         kinds = pd.DataFrame([fit.classify(alpha) for fit in self.fits.values()])
         counts = pd.crosstab(kinds["has_threshold"], kinds["disproportional"])
         counts = counts.reindex(index=[True, False], columns=[True, False], fill_value=0)
-        return pd.DataFrame(
-            counts.to_numpy(), ["threshold", "no threshold"], ["disproportional", "proportional"]
-        )
+        rows, columns = ["threshold", "no threshold"], ["disproportional", "proportional"]
+        return pd.DataFrame(counts.to_numpy(), rows, columns)
 
     def summary(self) -> Summary:
         facts = {"Systems": str(len(self.fits))}
