@@ -182,16 +182,18 @@ def test_a_missing_part_of_a_key_is_named():
         read(TWO_CONGRESSES.replace("118,1,3", "NA,1,3"), vote=["congress", "rollnumber"], **LONG)
 
 
-@pytest.mark.parametrize("codes", [pd.array(["yes"]), frozenset(["yes"]), {"yes": 0}.keys()])
-def test_codes_come_in_any_flat_collection(codes):
-    assert read(PAIR, yes=codes).table.equals(read(PAIR).table)
+@pytest.mark.parametrize("kind", [pd.array, frozenset, iter, lambda x: dict.fromkeys(x).keys()])
+def test_codes_come_in_any_flat_collection(kind):
+    result = read(PAIR, yes=kind(["yes", "Yes"]), non_attached=kind(["Pair"]))
+    assert result.table.equals(read(PAIR, non_attached="Pair").table)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"yes": [[1, 2]]}, "flat list"),
-        ({"non_attached": iter(["Pair"])}, "flat list"),
+        ({"non_attached": [["Pair"]]}, "flat list"),
+        ({"yes": ["yes", " No"]}, "more than one of yes="),
         ({"keep": 5}, "no column 5"),
     ],
 )

@@ -99,9 +99,37 @@ def test_a_date_is_refused(table):
         fit(table, "defect ~ date")
 
 
+def test_sessions_of_parliament_are_not_dates(table):
+    sessions = [f"{year}-{year % 100 + 1:02d}" for year in range(2001, 2009)]
+    result = fit(table.assign(session=np.take(sessions, table["vote"] % 8)), "defect ~ session")
+    assert list(result.params.index[1:]) == [f"session[T.{name}]" for name in sessions[1:]]
+
+
+def test_text_codes_get_no_slope_in_silence(table):
+    coded = table.assign(region=np.take(["01", "02", "07"], table["member"] % 3))
+    with pytest.warns(DataWarning, match=r"write C\(region\)"):
+        assert "write C(region)" in repr(fit(coded, "defect ~ region"))
+    names = fit(coded, "defect ~ C(region)").params.index
+    assert list(names[1:]) == ["C(region)[T.02]", "C(region)[T.07]"]
+
+
+@pytest.mark.parametrize(
+    ("right", "cause"),
+    [
+        ("a + offset(b)", "takes an offset"),
+        (".", "dot cannot stand"),
+        (". + (1 | member) + (1 | vote)", "dot cannot stand"),
+        ("I(a.b^2)", "dot needs backticks"),
+    ],
+)
+def test_a_refusal_of_rs_habits_names_the_cause(table, right, cause):
+    with pytest.raises(InputError, match=cause):
+        fit(table.assign(**{"a.b": table["a"]}), f"defect ~ {right}")
+
+
 def test_the_member_is_not_guessed_among_several_terms(table):
     formula = "defect ~ a + (1 | group) + (1 | mep) + (1 | vote)"
-    with pytest.raises(InputError, match=r"group\)', '\(1 \| mep\)'\] cannot all be fitted"):
+    with pytest.raises(InputError, match=r"group\)' or '\(1 \| mep\)' cannot be fitted.*member="):
         fit(table.rename(columns={"member": "mep"}), formula)
 
 

@@ -6,7 +6,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from difflib import get_close_matches
 from typing import Any
@@ -113,26 +113,22 @@ def read_records(
 
 def _flat_list(codes: Any) -> list[Any]:
     """Return one code or several as a list, in which "" stands for a missing value."""
-    several = is_list_like(codes) and not isinstance(codes, Iterator)  # they are read repeatedly
-    codes = list(codes) if several else [codes]
+    codes = list(codes) if is_list_like(codes) else [codes]
     if any(map(is_list_like, codes)):
         raise InputError(f"Expected a code, or one flat list of codes; got {codes!r}.")
     return ["" if pd.isna(code) else code for code in codes]
 
 
-def keys_of(codes: Any) -> set[str]:
-    return set(map(label_key, _flat_list(codes)))
-
-
 def _read_codes(sheet: Sheet, columns: list[Any], codes: list[Any]) -> np.ndarray:
     """Return what each cell of those columns means, row by row."""
-    meaning = {key: kind for kind, given in enumerate(codes) for key in keys_of(given)}
-    if len(meaning) < sum(len(keys_of(given)) for given in codes):
+    pairs = [(label_key(x), kind) for kind, given in enumerate(codes) for x in _flat_list(given)]
+    meaning = dict(pairs)
+    if len(meaning) < len(set(pairs)):
         raise InputError("A code is in more than one of yes=, no=, abstain= and absent=.")
     meaning = dict.fromkeys(MISSING_WORDS, meaning.get("", ABSENT)) | meaning
     frame = sheet.frame[columns]
     if dashed := [name for name in sheet.dashes if name in frame]:  # read_table made them missing
-        dash = next((key for given in codes for key in keys_of(given) if key in DASHES), "-")
+        dash = next((key for key, _ in pairs if key in DASHES), "-")
         frame = frame.copy()
         for name in dashed:
             frame[name] = frame[name].astype(object).mask(is_dash(frame[name]), dash)
@@ -426,15 +422,11 @@ def _assign_random_terms(sheet: Sheet, random: list[str], given: Keys) -> Keys:
             keys[role] = given[role]
         else:
             others[term] = names
-    if others and not vacant:
-        raise InputError(
-            f"The random term {next(iter(others))!r} cannot be fitted. {rule} To put it in the "
-            "place of one, name its columns in member= or vote=. To add it as dummies, use C()."
-        )
     if len(others) > len(vacant):
         raise InputError(
-            f"The random terms {list(others)} cannot all be fitted. The model has one for the "
-            "member and one for the vote. Name their columns in member= and vote=."
+            f"The random term {' or '.join(map(repr, others))} cannot be fitted. {rule} To put it "
+            "in the place of one, name its columns in member= or vote=. To add it as dummies, use "
+            "C()."
         )
     keys |= dict(zip(vacant, others.values(), strict=False))
     if missing := [role for role in given if role not in keys]:

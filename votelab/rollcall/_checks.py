@@ -42,7 +42,7 @@ class PredictiveCheck(Summarised):
     @property
     def table(self) -> pd.DataFrame:
         """Each feature's 95% range, and ``p``, the share of draws above it, with ties halved."""
-        lower, upper = (row for _, row in self.replicated.quantile([0.025, 0.975]).iterrows())
+        lower, upper = self.replicated.quantile(0.025), self.replicated.quantile(0.975)
         p = (np.sign(self.replicated - self.observed).mean() + 1) / 2
         return pd.DataFrame({"observed": self.observed, "lower": lower, "upper": upper, "p": p})
 

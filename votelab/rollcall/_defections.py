@@ -5,7 +5,6 @@ A group's line on a vote is its commonest choice, and any other choice is a defe
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,10 +38,6 @@ class Defections(Summarised):
     notes: list[str]
     _sources: dict[str, list[Any]] = field(default_factory=dict)  # of its member and vote
 
-    @cached_property
-    def _notes(self) -> Notes:  # type: ignore[override]
-        return Notes(self.notes)
-
     def summary(self) -> Summary:
         facts = {
             "Members": f"{self.table['member'].nunique():,}",
@@ -50,7 +45,7 @@ class Defections(Summarised):
             "Defection rate": f"{self.table['defect'].mean():.1%}",
         }
         tables = {"What each rule left out": self.report.to_frame("rows")}
-        return self._summary("Defections from the group", facts, tables)
+        return Summary("Defections from the group", facts, tables, list(self.notes))
 
 
 def defections(

@@ -79,11 +79,6 @@ class Point(NamedTuple):
     middle: Floats  # theta, had q_theta been zero
     share: Floats  # the prior's share of the precision here, which is d log k / d shift
 
-    @property
-    def log_jacobian(self) -> float:
-        """The log determinant of the map from q, apart from a constant."""
-        return float(np.log(self.stretch).sum())
-
 
 class Coordinates:
     """The map between q and the parameters (theta, omega)."""
@@ -172,7 +167,8 @@ class Hamiltonian(Gibbs):
         if loglik is None:
             loglik = self.posterior.loglik(point.theta)
         log_prior = self.posterior.log_prior(point.theta, point.omega)
-        return loglik + log_prior + point.log_jacobian, loglik
+        log_jacobian = float(np.log(point.stretch).sum())  # of the map from q, less a constant
+        return loglik + log_prior + log_jacobian, loglik
 
     def force(self, q: Floats) -> Floats:
         """Return the gradient of ``log_density``."""

@@ -309,9 +309,8 @@ def correction(data: Crossed, link: str, optimum: OptimizeResult) -> Floats:
     _, gradient, lone_skew = quadrature_error(data, link, optimum.theta, optimum.omega)
     # Laplace's mean squares leave out the skew's square. Quadrature restores the lone skew's, but
     # not that of the skew which an intercept borrows from the other factor.
-    gradient[data.p :] += data.by_factor((optimum.skew - lone_skew) ** 2) / np.exp(
-        2 * optimum.omega
-    )
+    borrowed = optimum.skew - lone_skew
+    gradient[data.p :] += data.by_factor(borrowed**2) / np.exp(2 * optimum.omega)
     return np.nan_to_num(optimum.covariance) @ gradient
 
 

@@ -168,9 +168,8 @@ class LaplaceFit(RollcallFit):
     def _intercepts(self, part: slice, alpha: float) -> pd.DataFrame:
         mode = self._optimum.theta[self._p :][part]
         sd = np.sqrt(self._optimum.mode_variances[part])
-        z = ndtri(1 - alpha / 2)
-        lower, upper = mode - z * sd, mode + z * sd
-        return pd.DataFrame({"mean": mode, "sd": sd, "lower": lower, "upper": upper})
+        half = ndtri(1 - alpha / 2) * sd
+        return pd.DataFrame({"mean": mode, "sd": sd, "lower": mode - half, "upper": mode + half})
 
     def summary(self) -> Summary:
         facts = {**self._facts(), "Log-likelihood": f"{self.loglik:,.1f}"}

@@ -106,7 +106,7 @@ def caterpillar(
     """
     check_type(fit, RollcallFit, "the result of rollcall.fit()")
     table = fit.intercepts(factor).sort_values("mean")
-    ranks = np.arange(1, len(table) + 1)
+    table["rank"] = ranks = np.arange(1, len(table) + 1)
     with style.context():
         ax = axes_or_new(ax)
         ax.vlines(ranks, table["lower"], table["upper"], color=_BLUE, alpha=0.4, lw=1)
@@ -114,14 +114,10 @@ def caterpillar(
         ax.axhline(0, color="black", lw=0.8)
         top, (low, high) = table.tail(labels), ax.get_ylim()
         heights = spread(top["mean"], (high - low) / 16, low, high)
-        for name, rank, mean, height in zip(
-            top.index, ranks[len(table) - len(top) :], top["mean"], heights, strict=True
-        ):
-            line = {"arrowstyle": "-", "color": "grey", "lw": 0.6, "relpos": (1, 0.5)}
-            place = (0.82 * len(table), height)
-            ax.annotate(
-                style.literal(name), (rank, mean), place, ha="right", arrowprops=line, size=9
-            )
+        line = {"arrowstyle": "-", "color": "grey", "lw": 0.6, "relpos": (1, 0.5)}
+        for (name, row), height in zip(top.iterrows(), heights, strict=True):
+            point, place = (row["rank"], row["mean"]), (0.82 * len(table), height)
+            ax.annotate(style.literal(name), point, place, ha="right", arrowprops=line, size=9)
         ax.set(xlabel=f"{factor.title()}s, in order", ylabel="Intercept")
     return ax
 
