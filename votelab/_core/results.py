@@ -146,15 +146,6 @@ class Summarised(ABC):
         self._notes.issue()
         return self
 
-    def _convergence_notes(self) -> list[str]:
-        return []
-
-    def _warn_unless_converged(self) -> None:
-        notes = Notes()
-        for note in self._convergence_notes():
-            notes.add(note, ConvergenceWarning)
-        notes.issue()
-
 
 class Estimate(Summarised):
     """What every fitted model offers, after statsmodels."""
@@ -168,14 +159,14 @@ class Estimate(Summarised):
         """The estimates, by name."""
 
     @property
+    @abstractmethod
     def nobs(self) -> int:
         """The number of observations."""
-        raise NotImplementedError
 
     @property
+    @abstractmethod
     def _covariance(self) -> Floats:
         """The covariance matrix of ``params``."""
-        raise NotImplementedError
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates.
@@ -234,8 +225,3 @@ class Estimate(Summarised):
         if not self.converged:
             note = "The fit did not converge: these values are not a maximum. Raise max_iter."
             self._notes.add(note, ConvergenceWarning)
-
-    def _convergence_notes(self) -> list[str]:
-        if self.converged:
-            return []
-        return ["The fit did not converge: these values are not a maximum. Raise max_iter."]
