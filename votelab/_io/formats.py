@@ -25,11 +25,12 @@ from votelab._core.notes import Notes, some
 from votelab._io import files
 from votelab._io.cells import cell_text
 from votelab._io.files import File, Options, check_size, choose, damage_as_error, decode, to_text
-from votelab._io.header import Row, tabulate
+from votelab._io.header import Row, is_ballot, tabulate
 
 # Of equally regular ones the first wins, since a comma may be a decimal mark.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _QUOTED = "\0"  # stands for a quoted string in a sample of lines; no text holds it
+_RANKING = re.compile(r"(?i)rank(ings?| [^;]*)|ballot|order|preferences")
 _R_CONSTANTS = {"NA", "NaN", "Inf", "TRUE", "FALSE", "e", ""}  # e, as in 1e+05
 # Bits of a string's flags in R. What it marks as Latin-1 it reads as Windows-1252.
 _R_ENCODINGS, _R_MARKS = {4: "cp1252", 8: "utf-8", 64: "utf-8"}, 4 | 8 | 64
@@ -80,6 +81,8 @@ def _read_delimited(text: str, source: str, options: Options, notes: Notes) -> T
     from_r = _quotes_every_string(sample)
     if delimiter is None:
         present = [mark for mark in DELIMITERS if any(mark in line for line in sample)]
+        if ";" in present and options.voters and _lists_rankings(text[:50_000]):
+            present.remove(";")
         delimiter = max(present or ",", key=lambda mark: _regularity(sample, mark))
     if from_r:
         # The space tells the name "NA" from a bare NA until the cells are trimmed.
@@ -89,6 +92,13 @@ def _read_delimited(text: str, source: str, options: Options, notes: Notes) -> T
     check_size(height, text.count(delimiter) // height + 1, source)
     rows = _rows(text, height, delimiter, from_r, source)
     return Table(tabulate(rows, height, source, options, notes), True, delimiter, {})
+
+
+def _lists_rankings(text: str) -> bool:
+    """Return whether a text is one column of cells such as "Ann;Bob", under a heading for them."""
+    heading, *lines = (line.strip('"') for line in text.split("\n")[:60])
+    rows = [[line] for line in lines if ";" in line]
+    return bool(rows and _RANKING.fullmatch(heading)) and is_ballot(rows[0], rows[1:], share=0)
 
 
 def _quotes_every_string(sample: list[str]) -> bool:

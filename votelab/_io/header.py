@@ -34,12 +34,12 @@ def tabulate(
         if number > skipped and (filled or any(row)):
             top.append((number, row))
             if any(row):
-                filled[number] = row
+                filled[number] = row[:_WIDEST]
             if len(filled) == _SAMPLE:
                 break
     if not filled:
         raise InputError(f"{source} is empty{' below that header' if options.header else ''}.")
-    check_size(1, max(map(len, filled.values())), source)
+    check_size(1, max(len(row) for _, row in top), source)
     first = _first_ballot(filled, notes) if options.voters and options.header is None else 0
     if first or options.header is False:
         if first:
@@ -49,7 +49,7 @@ def tabulate(
         columns = [f"column {j + 1}" for j in range(width)]
     else:
         at = min(filled) if options.header is not None else _find_header(filled, options, notes)
-        columns = [cell_text(cell) for cell in filled[at]]
+        columns = [cell_text(cell) for cell in dict(top)[at]]
     width, named = len(columns), _reach(columns)
     check_size(height, width, source)
     heading = not all(cell.isdecimal() or len(cell) < 2 for cell in columns)
@@ -88,9 +88,8 @@ def _size(row: Row) -> int:
     return sum(cell != "" for cell in row)
 
 
-def _first_ballot(filled: dict[int, Row], notes: Notes) -> int:
+def _first_ballot(rows: dict[int, Row], notes: Notes) -> int:
     """Return the row at which a table of ballots starts if it has no header, and otherwise 0."""
-    rows = {number: row[:_WIDEST] for number, row in filled.items()}
     for number, row in rows.items():
         if is_ballot(row, [other for n, other in rows.items() if n > number]):
             notes.add(f"There is no header, so row {number} was read as a ballot.")
@@ -102,12 +101,11 @@ def _first_ballot(filled: dict[int, Row], notes: Notes) -> int:
     return 0
 
 
-def _find_header(filled: dict[int, Row], options: Options, notes: Notes) -> int:
+def _find_header(rows: dict[int, Row], options: Options, notes: Notes) -> int:
     """Return the header's row number.
 
     Start at the first row that spans two cells, and move down while a row is more like a header.
     """
-    rows = {number: row[:_WIDEST] for number, row in filled.items()}
     numbers = list(rows)
     at = next((n for n in numbers if _reach(rows[n]) > 1), numbers[0])
     body = [rows[n] for n in numbers if n > at]
@@ -197,6 +195,12 @@ def is_ballot(row: Row, below: list[Row], share: float = 0.5) -> bool:
         if numbered and is_word(cell) and not _NUMBERED.search(cell):
             return False
     return True
+
+
+def looks_like_a_ballot(header: list[str], below: list[Row]) -> bool:
+    """Return whether a header holds names that come again below, or numbers out of order."""
+    numbers = all(name.isdecimal() and len(name) < 5 for name in header if name)
+    return (numbers and not _in_order(header)) or is_ballot(header, below, share=0)
 
 
 def _words(row: Row) -> set[str]:

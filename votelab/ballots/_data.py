@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats, Ints, unique_rows
-from votelab._core.errors import DataWarning, InputError
+from votelab._core.errors import DataWarning, InputError, check_type
 from votelab._core.notes import Notes
 from votelab._core.results import Summarised, Summary
 from votelab._io.ballots import read_ballots
@@ -105,15 +105,15 @@ class Ballots(Summarised):
         (orders, counts), survey = cleaner.arrays(), cleaner.survey
         if survey:
             orders, counts = orders[cleaner.paper_of_row], survey.counts
-        if not (orders[:, 0] >= 0).any() and (spoiled := cleaner.report()["ballots"]["spoiled"]):
+        if not (orders[:, 0] >= 0).any() and (spoiled := cleaner.touched["spoiled"]):
             raise InputError(
                 f"{cleaner.source} has no valid ballots: {spoiled:,} have no single first choice. "
                 "If it holds several contests, or other numbers, pass one contest as columns=."
             )
         ballots = cls(cleaner.candidates, orders, counts, cleaner.source, survey)
-        ballots.report, ballots.title = cleaner.report(), cleaner.title
+        ballots.report = cleaning_report(cleaner.touched, cleaner.skipped)
+        ballots.title, ballots._skipped = cleaner.title, cleaner.skipped
         ballots.seats, ballots.parties = cleaner.seats, cleaner.parties
-        ballots._skipped = cleaner.skipped
         if cleaner.paper_of_row is not None and not survey:
             ballots._row_of_input = ballots._row_of_input[cleaner.paper_of_row]
         rows = pd.RangeIndex(len(ballots._row_of_input))
@@ -335,7 +335,5 @@ def read(
 
 
 def check_ballots(ballots: object) -> None:
-    if not isinstance(ballots, Ballots):
-        raise InputError(
-            f"Expected Ballots, got {type(ballots).__name__}. Pass it to ballots.read() first."
-        )
+    """Raise unless the argument is ballots, and not, say, the table that holds them."""
+    check_type(ballots, Ballots, "Ballots, as ballots.read() returns")

@@ -15,9 +15,8 @@ COUNTS = {
     "round": lambda rng, n: rng.integers(1, 13, n) * 10 ** rng.integers(1, 4),
     "equal": lambda rng, n: np.full(n, rng.choice([1, 3, 10, 100])),
     "rising": lambda rng, n: np.sort(rng.integers(1, 100, n)),
-    "one, two, three": lambda rng, n: (
-        np.arange(n) % 24 + 1
-    ),  # a longer run may be row numbers, and warns
+    # A run of more than 24 may be row numbers, and warns.
+    "one, two, three": lambda rng, n: np.arange(n) % 24 + 1,
 }
 
 
@@ -32,13 +31,17 @@ def random_election(rng):
     ]
     if tally := rng.random() < 0.6:
         rankings = list(dict.fromkeys(rankings))
-    if rng.random() < 0.5:
+    layout = rng.choice(["ranks", "candidates", "one cell"], p=[0.4, 0.4, 0.2])
+    if layout == "one cell":
+        table = pd.DataFrame({"Ranking": map(str(rng.choice([";", " > "])).join, rankings)})
+    elif layout == "ranks":
         heading = rng.choice(RANK_HEADINGS)
         table = pd.DataFrame([dict(enumerate(ranking, start=1)) for ranking in rankings])
         table = table.rename(columns=heading.format)
     else:
         ranks = [{name: k for k, name in enumerate(ranking, start=1)} for ranking in rankings]
         table = pd.DataFrame(ranks, columns=names)
+        table = table.rename(columns=rng.choice(["{}", "Rank them [{}]"]).format)
     counts = np.ones(len(table), dtype=int)
     if tally:
         counts = COUNTS[rng.choice(list(COUNTS))](rng, len(table))

@@ -172,7 +172,11 @@ def test_a_ranking_in_one_cell(read, papers, between, end):
 def test_ticked_boxes_are_no_ranking(read, papers):
     rows = ["Ada;Bo;,tea;cake;", "Bo;Ada;,tea;", "Bo;Ada;,cake;"]
     assert papers(read(table("ID,Rank,Likes", rows, "{k},{row}"))[0]) == ["Ada Bo", *["Bo Ada"] * 2]
-    assert "ticked boxes" in read("ID,Likes\n1,tea;cake;\n2,tea;\n3,cake;\n")[1]
+
+
+def test_voters_may_all_agree_on_the_order(read, papers):
+    votes, warned = read("ID,Rank\n1,Ada;Bo;\n2,Ada;\n3,Bo;\n")
+    assert (papers(votes), warned) == (["Ada", "Ada Bo", "Bo"], "")
 
 
 @pytest.mark.parametrize("layout", [None, "ranks"])

@@ -59,7 +59,7 @@ def overvote(cell):
         (overvote("Multiple marks"), {}, "'Multiple marks' was read as a candidate"),
         (overvote("Ada||Cy"), {}, "3 overvote"),
         ("rank 1,rank 2\nAda,Bo\nBo,Ada\nExported on 2 March,\n", {}, "If it is a note"),
-        ("1,2,3\n1,3,2\n2,1,3\n", {"layout": "ranks"}, "look like a ballot"),
+        ("1,3,2\n1,2,3\n2,1,3\n", {"layout": "ranks"}, "look like a ballot"),
         ("Ada,Bo,Cy,female\n1,2,3,0\n1,3,2,0\n2,1,3,1\n3,1,2,0\n", {}, "'female' clash"),
         ('2 1\n4 1 0\n2 2 0\n0\n"Ada"\n"Red"\n"Bo"\n"Blue"\n"Ward"\n', {}, "and the title as"),
         ("3 1\n4 1 0\n2 2 0\n0\n// names\n" + NAMES, {}, "start each comment with #"),
@@ -165,6 +165,12 @@ def test_a_top_choice_does_not_displace_the_ranking(read, papers, text):
     assert papers(read(text)[0]) == ["Ada Bo Cy", "Bo Cy Ada"]
 
 
+def test_another_librarys_table_is_told_the_remedy(read):
+    frame = type("DataFrame", (), {"__module__": "polars.dataframe.frame"})()
+    with pytest.raises(InputError, match=r"polars DataFrame \(convert it to pandas"):
+        read(frame)
+
+
 ORDERINGS = "3,1,2,4\n3,1,4,2\n3,1,2,4\n3,4,1,2\n3,2,4,1\n2,1,3,4\n1,3,,\n"
 
 
@@ -224,3 +230,25 @@ def test_an_option_may_hold_the_mark_that_ends_the_question(read, question, name
 
 def test_a_candidate_may_be_named_like_bookkeeping(read):
     assert read("Ina,Batch,Jo\n1,2,3\n2,1,3\n")[0].candidates == ["Ina", "Batch", "Jo"]
+
+
+def test_ranks_may_be_headed_one_two_three(read):
+    votes, warned = read("1,2,3\n1,3,2\n2,1,3\n", layout="ranks")
+    assert (votes.n_voters, warned) == (2, "")
+
+
+@pytest.mark.parametrize("heading", ["Ranking", "ballot", "Rank the parties"])
+def test_semicolons_in_the_only_column_are_no_delimiters(read, papers, heading):
+    votes, warned = read(f'{heading}\nCy\nAda;Bo\n"Bo;Lee, Jo"\nBo;Ada\n')
+    assert (papers(votes), warned) == (["Ada Bo", "Bo Ada", "Bo Lee, Jo", "Cy"], "")
+
+
+@pytest.mark.parametrize("table", ["Ada;Bo\n1;2\n2;1\n", "rank 1;rank 2\nAda;Bo\nBo;Ada\n"])
+def test_ranking_may_also_be_a_title(read, papers, table):
+    assert papers(read(f"Ranking\n{table}")[0]) == ["Ada Bo", "Bo Ada"]
+
+
+def test_a_name_with_commas_is_no_list_in_a_file_with_no_header(read, papers):
+    name = "Farmers, Traders, Citizens"
+    votes, _ = read(f"Ada;{name}\n{name};Bo\nBo;Ada\nFarmers;Bo\n")
+    assert papers(votes) == [f"Ada {name}", "Bo Ada", "Farmers Bo", f"{name} Bo"]

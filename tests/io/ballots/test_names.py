@@ -49,9 +49,7 @@ def test_an_option_that_everyone_ranks_is_no_overvote(read):
     assert (votes.lengths()[3], warned) == (3, "")
 
 
-@pytest.mark.parametrize(
-    "cell", ["Ada/Zed", "Ada Cy", "(Ada Cy)", "*Ada", "Write-in", "UWI", "BLANK"]
-)
+@pytest.mark.parametrize("cell", ["*Ada", "Write-in", "UWI", "BLANK"])
 def test_a_doubtful_candidate_is_named(read, cell):
     votes, warned = read(election(cell))
     assert cell in votes.candidates
@@ -74,15 +72,23 @@ def test_names_that_differ_only_in_formatting_warn(read, text):
     assert "were read as two candidates" in read(text)[1]
 
 
-@pytest.mark.parametrize("other", ["Ada Lee (5471)", "REP Ada Lee", '"Lee, Ada"', "Ada Lee (Red)"])
+@pytest.mark.parametrize("other", ["Ada Lee.", "Ada-Lee", "AdaLee"])
 def test_another_spelling_warns_unless_a_ballot_has_both(read, other):
     text = f"rank 1,rank 2\nAda Lee,Bo\n{other},Bo\nBo,\n"
     assert "were read as two candidates" in read(text)[1]
     assert "were read as two candidates" not in read(f"{text}Ada Lee,{other}\n")[1]
 
 
-def test_namesakes_in_two_parties_are_silent(read):
-    assert not read("rank 1,rank 2\nAda (Red),Bo\nAda (Blue),Bo\nBo,\n")[1]
+@pytest.mark.parametrize(
+    ("one", "other"), [("Ada (Red)", "Ada (Blue)"), ("Labour Party", "Social Labour Party")]
+)
+def test_names_that_share_words_are_silent(read, one, other):
+    assert not read(f"rank 1,rank 2\n{one},Bo\n{other},Bo\nBo,\n")[1]
+
+
+def test_a_negative_code_may_be_saved_as_a_float(read):
+    votes, warned = read("rank 1,rank 2\n1,2.0\n2,-99.0\n", unranked=-99)
+    assert (votes.candidates, warned) == (["1", "2"], "")
 
 
 @pytest.mark.parametrize(

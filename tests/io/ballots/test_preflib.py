@@ -68,3 +68,8 @@ def test_a_bad_line_is_named_in_any_block(read, monkeypatch, line):
     monkeypatch.setattr(preflib, "_BLOCK", 20)
     with pytest.raises(InputError, match="line 36: "):
         read(header("soi") + "\n" + "1: 1,2\n" * 30 + line + "\n1: 2\n")
+
+
+def test_short_orders_before_a_whole_last_line_are_no_cut(read):
+    votes, warned = read(header("soc") + "3: 1,2\n2: 3,1,2\n")
+    assert (votes.n_voters, warned) == (5, "")

@@ -11,7 +11,6 @@ irregular ballots. ``preflib`` and ``blt`` read those formats, and ``tabular`` r
 """
 
 import re
-from os import PathLike
 
 import pandas as pd
 
@@ -30,11 +29,8 @@ def read_ballots(
     source: TableSource, format: str | None, options: Options, skipped: str, encoding: str | None
 ) -> Cleaner:
     """Find the format of a file or table, and return its papers."""
-    if not isinstance(source, pd.DataFrame | str | PathLike) and not hasattr(source, "read"):
-        raise InputError(
-            f"Expected a file or a pandas DataFrame, got {type(source).__name__}. For lists of "
-            "names, use Ballots.from_rankings(); for another library's table, its to_pandas()."
-        )
+    if isinstance(source, list | tuple):
+        raise InputError("Pass a file or a DataFrame. For lists, use Ballots.from_rankings().")
     if format is not None:
         check_choice("format", format, ("preflib", "blt", "table"))
     file = source if isinstance(source, pd.DataFrame) else load(source)

@@ -36,12 +36,12 @@ def is_blt(text: str) -> bool:
 
 
 def _is_csv(text: str) -> bool:
-    return bool(re.match(r"\s*\d+,\d+,*\n", text) and CSV_NAME.search(text))
+    return bool(re.match(r"\s*\d+,\d+,*\n", text) and _CSV_NAME.search(text))
 
 
 def read_blt(text: str, source: str, skipped: str, notes: Notes) -> Cleaner:
     """Return the papers of a BLT file, with its seats, parties and title."""
-    tokens = Tokens(without_comments(text, source), source)
+    tokens = Tokens(_without_comments(text, source), source)
     first = f"{tokens.take()} {tokens.take()}"
     header = re.fullmatch(r"(\d{1,3}) (\d{1,3})", first)
     if not header or not 1 <= int(header[2]) <= int(header[1]) <= MAX_CANDIDATES:
@@ -52,8 +52,7 @@ def read_blt(text: str, source: str, skipped: str, notes: Notes) -> Cleaner:
     n = int(header[1])
     index, withdrawn, token = _options(tokens, n)
     if _is_csv(text):
-        papers, lines = _csv_papers(tokens, token)
-        people, titles = _read_csv_names(lines, source)
+        papers, people, titles = _read_csv(tokens, token)
     else:
         papers = _papers(tokens, token)
         people, titles = _read_names(tokens.remaining_lines(), n, text, source, notes)
@@ -88,7 +87,7 @@ def _options(tokens: Tokens, n: int) -> tuple[dict[str, int], list[int], str]:
     index = {str(position + 1): position for position in range(n)}
     withdrawn = []
     while (token := tokens.take()).startswith(("-", "[")):
-        place = tokens.place
+        place = f"{tokens.source}, line {tokens.line}"
         name, *values = (tokens.until("]") or [""]) if token == "[" else ["withdrawn", token[1:]]
         if name == "withdrawn":
             withdrawn += [(value, place) for value in values]
@@ -122,12 +121,22 @@ def _papers(tokens: Tokens, token: str) -> list[_Paper]:
     return papers
 
 
-def _csv_papers(tokens: Tokens, token: str) -> tuple[list[_Paper], list[str]]:
-    """Read ballots that are a line each, with no 0 at the end. Return the later lines too."""
+def _read_csv(tokens: Tokens, token: str) -> tuple[list[_Paper], People, list[str]]:
+    """Read the form with commas: a line for each ballot, with no 0, then candidates and a title."""
     lines = tokens.remaining_lines()
-    end = next((k for k, line in enumerate(lines) if CSV_NAME.match(line)), len(lines))
-    rows = [split(line) for line in [f"{token} {lines[0]}", *lines[1:end]]]
-    return [_Paper(k, row) for k, row in enumerate(rows, tokens.line) if row], lines[end:]
+    end = next((k for k, line in enumerate(lines) if _CSV_NAME.match(line)), len(lines))
+    rows = [_split(line) for line in [f"{token} {lines[0]}", *lines[1:end]]]
+    papers = [_Paper(k, row) for k, row in enumerate(rows, tokens.line) if row]
+    people: People = []
+    titles = []
+    for line, row in zip(lines[end:], csv.reader(lines[end:]), strict=False):
+        if not _CSV_NAME.match(line):
+            titles += filter(str.strip, row[:1])
+        elif row[0] == f"Candidate {len(people) + 1}":
+            people.append([cell.strip() for cell in row[1:3]])
+        else:
+            raise InputError(f"{tokens.source}: {row[0]!r} is out of order. Number them from 1.")
+    return papers, people, titles[:1]
 
 
 def _have_counts(papers: list[_Paper], index: dict[str, int], notes: Notes) -> bool:
@@ -167,13 +176,15 @@ def _candidate(token: str, index: dict[str, int], place: str) -> int:
     return index[token]
 
 
+# Comments and tokens
+
 # Nothing in quotes or in a ballot's identifier opens a comment. Nor does the # of "Ward #3".
 _COMMENT = re.compile(r'"[^"\n]*"|\([^)\n]*\)|(/\*)|(#(?:(?<![^\W\d]#)(?<![^\W\d] #)|(?!\S)).*)')
 _NESTED = re.compile(r"/\*|\*/")
 _TOKEN = re.compile(r'\([^)]*\)|".*|[\[\]]|[^\s,\[\]"]+|(?<=,)\s*,')
 
 
-def without_comments(text: str, source: str) -> str:
+def _without_comments(text: str, source: str) -> str:
     """Drop ``# ...`` and ``/* ... */``, which may nest. Every line keeps its number."""
     kept, start, at = [], 0, 0
     while found := _COMMENT.search(text, at):
@@ -189,7 +200,7 @@ def without_comments(text: str, source: str) -> str:
     return "".join([*kept, text[start:]])
 
 
-def split(line: str) -> list[str]:
+def _split(line: str) -> list[str]:
     """Split a line into tokens. An empty cell is a skipped rank, and quoted text is one token."""
     if line.replace(" ", "").isdecimal():  # most lines, and far faster
         return line.split()
@@ -205,14 +216,10 @@ class Tokens:
         self._lines = text.split("\n")
         self._waiting: list[str] = []  # the rest of the line, backwards
 
-    @property
-    def place(self) -> str:
-        return f"{self.source}, line {self.line}"
-
     def take(self) -> str:
         """Return the next token, or "" at the end of the file."""
         while not self._waiting and self.line < len(self._lines):
-            self._waiting = split(self._lines[self.line])[::-1]
+            self._waiting = _split(self._lines[self.line])[::-1]
             self.line += 1
         return self._waiting.pop() if self._waiting else ""
 
@@ -236,7 +243,9 @@ class Tokens:
         return [" ".join(self._waiting[::-1]), *self._lines[self.line :]]
 
 
-CSV_NAME = re.compile(r'^"?Candidate \d+"?,', re.MULTILINE)
+# The names and the title
+
+_CSV_NAME = re.compile(r'^"?Candidate \d+"?,', re.MULTILINE)
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _IN_COMMENT = re.compile(r"^\s*#\s*ALTERNATIVE NAME (\d+):(.*)", re.MULTILINE)
 _LIKE_A_TITLE = re.compile(r"\d|\b(ward|election|council|title)\b", re.IGNORECASE)
@@ -283,20 +292,6 @@ def _read_names(
             DataWarning,
         )
     return people, after
-
-
-def _read_csv_names(lines: list[str], source: str) -> tuple[People, list[str]]:
-    """Return the candidates and the title of a file with commas."""
-    people: People = []
-    after = []
-    for line, row in zip(lines, csv.reader(lines), strict=False):
-        if not CSV_NAME.match(line):
-            after += row[:1]
-        elif row[0] == f"Candidate {len(people) + 1}":
-            people.append([cell.strip() for cell in row[1:3]])
-        else:
-            raise InputError(f"{source}: {row[0]!r} is out of order. List them from 1 upwards.")
-    return people, [title for title in after if title.strip()][:1]
 
 
 def _unwrapped(lines: list[str]) -> list[str]:

@@ -90,8 +90,8 @@ class Cleaner:
         self._withdrawn = frozenset(withdrawn)
         self._standing = [i for i in range(len(names)) if i not in self._withdrawn]
         self.candidates = [names[i] for i in self._standing]
-        self._choices, self._lengths, self._counts = array("h"), array("h"), array("q")
-        self._touched: Counter[str] = Counter()
+        self._choices, self._lengths, self.counts = array("h"), array("h"), array("q")
+        self.touched: Counter[str] = Counter()
         # What a reader learns besides the papers.
         self.title, self.parties = "", dict[str, str]()
         self.provenance: Iterable[str] = ()  # the format, or the rows and columns used
@@ -106,16 +106,16 @@ class Cleaner:
         plain = tuple not in map(type, marks) and 0 < len(set(marks)) == len(marks)
         if not plain or self._withdrawn:
             ranking, rules = self._clean(marks)
-            self._touched.update(dict.fromkeys(rules, count))
+            self.touched.update(dict.fromkeys(rules, count))
         self._choices.extend(ranking)
         self._lengths.append(len(ranking))
-        self._counts.append(count)
+        self.counts.append(count)
 
     def add_plain(self, choices: Ints, lengths: Ints, counts: Ints) -> None:
         """Add papers that no rule touches. ``choices`` runs their candidates together."""
         self._choices.frombytes(choices.astype(np.int16).tobytes())
         self._lengths.frombytes(lengths.astype(np.int16).tobytes())
-        self._counts.frombytes(counts.astype(np.int64).tobytes())
+        self.counts.frombytes(counts.astype(np.int64).tobytes())
 
     def _clean(self, marks: Sequence[Mark]) -> tuple[list[int], set[str]]:
         """Return the ranking that a paper leaves, and the names of the rules that touched it."""
@@ -151,10 +151,7 @@ class Cleaner:
             choices = np.searchsorted(self._standing, choices)
         orders = np.full((len(lengths), max(1, lengths.max(initial=0))), -1, dtype=np.int16)
         orders[np.arange(orders.shape[1]) < lengths[:, None]] = choices
-        return orders, np.asarray(self._counts)
-
-    def report(self) -> pd.DataFrame:
-        return cleaning_report(self._touched, self.skipped)
+        return orders, np.asarray(self.counts)
 
 
 def cleaning_report(touched: Counter[str], skipped: str = "close") -> pd.DataFrame:

@@ -97,7 +97,7 @@ def find_columns(
         ranks = _unnamed_ranks(sample, words, listed)
         if not _NO_HEADING.fullmatch(sample.names[ranks[0]]):
             note = f"{some(sample.headings(ranks))} were read as ranks, best first."
-            sample.notes.add(f"{note} If they are not, pass columns=.", DataWarning)
+            sample.notes.add(f"{note} If they are not, pass columns= or layout=.", DataWarning)
         return Columns("ranks", ranks)
     if layout is None and pool:
         _check_layout_is_clear(sample, grid or pool)
@@ -200,18 +200,16 @@ def _named_contests(sample: Sample, pool: list[int]) -> list[Contest]:
 def _contests_of_names(sample: Sample, pool: list[int], listed: bool, grid: bool) -> list[Columns]:
     """Return contests in columns such as "Mayor 1" and "Mayor 2", or in one column of lists."""
     headed = [i for i in pool if not _NO_HEADING.fullmatch(sample.names[i])]
+    if not headed and sample.hold_rankings(pool):
+        return []  # each column is a rank, though a name may hold commas as a list does
     groups = _group_by_heading(sample, headed, number_in_heading).values()
     contests = [_holding_names(sample, group) for group in groups]
     ranks = _only_contest(sample, [c for c in contests if sample.hold_rankings([i for _, i in c])])
     found = [Columns("ranks", _unnamed_ranks(sample, ranks, listed))] if ranks else []
     lists = {i: mark for i in pool if i not in ranks and (mark := sample.separator(i))}
     found += [Columns("ranks", [i], x) for i, x in lists.items() if sample.order_varies(i, x)]
-    if found or grid:
-        return found
-    for i in (i for i in lists if lists[i] != ">"):
-        note = f"{sample.names[i]!r} was read as a ranking, but its order never varies."
-        sample.notes.add(f"{note} Is it a list of ticked boxes?", DataWarning)
-    return [Columns("ranks", [i], mark) for i, mark in lists.items()]
+    # Ticked boxes keep one order, but so do a few rankings. So such lists are a last resort.
+    return found if found or grid else [Columns("ranks", [i], x) for i, x in lists.items()]
 
 
 def _unnamed_ranks(sample: Sample, pool: list[int], listed: bool) -> list[int]:

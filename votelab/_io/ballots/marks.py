@@ -9,14 +9,13 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from votelab._core.arrays import unique_rows
 from votelab._core.errors import DataWarning, InputError
 from votelab._core.notes import some
-from votelab._io.ballots.cleaning import MAX_CANDIDATES, OVERVOTE, SKIPPED, Mark, check_candidates
+from votelab._io.ballots.cleaning import OVERVOTE, SKIPPED, Mark, check_candidates
 from votelab._io.ballots.wording import (
     NOT_A_PERSON,
     is_overvote,
@@ -29,7 +28,7 @@ from votelab._io.ballots.wording import (
     split_list,
     split_question,
 )
-from votelab._io.cells import cell_text, without_footnotes
+from votelab._io.cells import cell_text
 from votelab._io.labels import label_key, look_alikes, match_labels
 from votelab._io.numbers import distinct
 from votelab._io.sheet import Sheet
@@ -201,19 +200,9 @@ def _find_decorated(papers: Papers, names: set[str], known: set[str]) -> dict[st
     return found
 
 
-def _similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
-    """Return look-alikes, and pairs such as "Ann Lee" and "Lee, Ann (Red)" or "Ann Lee/Zed"."""
-    pairs = look_alikes(names, _without_markup)
-    words = {name: set(re.findall(r"[\w+#]+", label_key(name))) for name in names}
-    for one, other in combinations(filter(words.get, names[:MAX_CANDIDATES]), 2):
-        if words[one] <= words[other] or words[other] <= words[one]:
-            pairs.append((one, other))
-    return pairs
-
-
 def _check_names(papers: Papers, names: Sequence[str]) -> None:
     """Warn of names that may be one candidate spelled in two ways, or no candidate at all."""
-    for one, other in _similar_names(names):
+    for one, other in look_alikes(names, _without_markup):
         if papers.ranked_together(one, other):
             continue
         pair, remedy = f"{one!r} and {other!r}", "Correct a slip or a tie, or pass candidates=."
@@ -239,15 +228,11 @@ def read_by_candidate(
 ) -> tuple[Sequence[str], Iterator[list[Mark]]]:
     """Return the candidates, and each paper's marks, where the cells hold ranks."""
     ranks_of, names = _parse_ranks(papers, unranked), _without_question(papers.names)
-    for one, other in look_alikes(names, _without_markup):
-        i, j = names.index(one), names.index(other)
+    for pair in look_alikes(names, _without_markup):
+        i, j = map(names.index, pair)
         if not any(ranks_of[row[i]] and ranks_of[row[j]] for row in papers.rows):
-            note = (
-                f"{one!r} and {other!r} were read as two candidates. If they are one, merge them."
-            )
+            note = f"{list(pair)} were read as two candidates. If they are one, merge them."
             papers.notes.add(note, DataWarning)
-    if noted := [cell for cell in ranks_of if ranks_of[cell] and cell != without_footnotes(cell)]:
-        papers.notes.add(f"Footnote marks were ignored, as in {min(noted)!r}.", DataWarning)
 
     def marks_of(row: list[str]) -> list[Mark]:
         ranks: list[tuple[int, ...]] = [()] * len(names)

@@ -17,6 +17,7 @@ from votelab._core.notes import Notes
 from votelab._io.ballots.cleaning import MAX_CANDIDATES, Cleaner, Mark, parse_count
 
 Lines = Iterator[tuple[str, str, int]]  # place, text, and where in the file the line ends
+Index = Mapping[str, int]  # the position of the candidate that each number stands for
 
 
 @dataclass
@@ -100,11 +101,10 @@ def _blocks(text: str, start: int) -> Iterator[str]:
         start = end
 
 
-def _parse_block(text: str, separator: str, index: Mapping[str, int]) -> tuple[np.ndarray, ...]:
+def _parse_block(text: str, separator: str, index: Index) -> tuple[np.ndarray, ...]:
     """Return whether each line is plain, its count and its length; and all the lines' choices.
 
-    A plain line is a count, the ``separator``, and one or more candidates, each once. ``index``
-    gives the position of each candidate.
+    A plain line is a count, the ``separator``, and one or more candidates, each once.
     """
     numbers, marks = _fields(text.replace(": ", ":").replace(", ", ","))
     is_last = marks == ord("\n")
@@ -143,68 +143,65 @@ def read_preflib(text: str, source: str, skipped: str, notes: Notes) -> Cleaner:
     cleaner = Cleaner(list(header.names.values()), source, skipped, notes)
     cleaner.title = header.title
     index = {number: position for position, number in enumerate(header.names)}
-    voters, orders, partial, line = 0, 0, 0, text.count("\n", 0, header.end) + 1
+    line = text.count("\n", 0, header.end) + 1
     for block in _blocks(text, header.end):
-        counts, listed = _add_block(cleaner, block, line, header.separator, index)
-        line += len(counts)
-        voters, orders = voters + int(counts.sum()), orders + int((listed >= 0).sum())
-        partial += int(((listed >= 0) & (listed < len(index))).sum())
-    promised, found, what = header.n_voters, voters, "voters"
-    if promised is None and orders < (header.n_orders or 0):
-        promised, found, what = header.n_orders, orders, "orders"
+        line += _add_block(cleaner, block, line, header.separator, index)
+    promised, found, what = header.n_voters, int(np.sum(cleaner.counts)), "voters"
+    if promised is None and len(cleaner.counts) < (header.n_orders or 0):
+        promised, found, what = header.n_orders, len(cleaner.counts), "orders"
     if promised not in (None, found):
         raise InputError(
             f"{source}: the header promises {promised:,} {what} but the lines hold "
             f"{found:,}. The file may be cut short; if it is whole, correct the header."
         )
-    if partial:
-        _check_last_line(text, source, header, partial, notes)
+    _check_last_line(text, source, header, notes)
     return cleaner
 
 
-def _add_block(
-    cleaner: Cleaner, text: str, first_line: int, separator: str, index: dict[str, int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each line's count, and how many candidates it lists: -1 if it is no order."""
+def _add_block(cleaner: Cleaner, text: str, first: int, separator: str, index: Index) -> int:
+    """Add the papers of a block that starts on line ``first``, and return its number of lines."""
     plain, counts, lengths, choices = _parse_block(text, separator, index)
-    starts, listed = np.append(0, lengths.cumsum()), lengths.copy()
-    lines, done = [] if plain.all() else text.split("\n"), 0
-    for k in [*np.flatnonzero(~plain).tolist(), len(plain)]:
+    starts, done = np.append(0, lengths.cumsum()), 0
+    lines = [] if plain.all() else text.split("\n")
+    for k in np.flatnonzero(~plain).tolist():
         if done < k:  # papers keep the order of their lines
             cleaner.add_plain(choices[starts[done] : starts[k]], lengths[done:k], counts[done:k])
-        done = k + 1
-        if k == len(plain):
-            break
-        line, place = lines[k].strip(), f"{cleaner.source}, line {first_line + k}"
-        counts[k], listed[k] = 0, -1
-        if line and not line.startswith("#"):
-            count_text, _, order = line.partition(separator)
-            count, marks = parse_count(count_text, place), _marks(order, index, place)
-            cleaner.add(marks, count)
-            counts[k], listed[k] = count, len(_listed(order))
-    return counts, listed
+        done, place = k + 1, f"{cleaner.source}, line {first + k}"
+        if _is_order(lines[k]):
+            count, _, order = lines[k].strip().partition(separator)
+            cleaner.add(_marks(order, index, place), parse_count(count, place))
+    cleaner.add_plain(choices[starts[done] :], lengths[done:], counts[done:])
+    return len(plain)
 
 
-def _listed(order: str) -> set[str]:
-    return set(re.findall(r"[^{},\s]+", order))
+def _is_order(line: str) -> bool:
+    """Return whether a line is neither empty nor a comment."""
+    return line.lstrip()[:1] not in ("", "#")
 
 
-def _check_last_line(text: str, source: str, header: Header, partial: int, notes: Notes) -> None:
+def _check_last_line(text: str, source: str, header: Header, notes: Notes) -> None:
     """Look for a cut inside the last line, which leaves the sum of the counts as it was."""
-    last = text[-10_000:].rstrip().rpartition("\n")[2]
-    short = len(_listed(last.partition(header.separator)[2])) < len(header.names)
-    complete = (header.kind or source[-3:].lower()) in ("soc", "toc")
-    unended = short and not text.endswith("\n") and not last.startswith("#")
-    if (complete and short and partial == 1) or (unended and last[-1] in ":,"):
+
+    def is_short(line: str) -> bool:
+        """Return whether a line is an order that leaves out a candidate."""
+        listed = set(re.findall(r"[^{},\s]+", line.partition(header.separator)[2]))
+        return _is_order(line) and len(listed) < len(header.names)
+
+    last = text[max(header.end, len(text) - 10_000) :].rstrip().rpartition("\n")[2]
+    if not is_short(last):
+        return
+    complete, unended = (header.kind or source[-3:].lower()) in ("soc", "toc"), text[-1] != "\n"
+    partial = sum(map(is_short, text[header.end :].split("\n"))) if complete else 0
+    if partial == 1 or (unended and last[-1] in ":,"):
         raise InputError(f"{source} seems cut short at {last[:60]!r}. Fetch it, or end the line.")
-    if complete:
+    if partial:
         note = f"{partial:,} orders leave out candidates, which this type of file does not allow."
         notes.add(f"{source}: {note}", DataWarning)
     elif unended and header.n_orders:  # a program wrote the header, and would have ended the line
         notes.add(f"{source}: the last line has no line break. Is the file cut short?", DataWarning)
 
 
-def _marks(order: str, index: dict[str, int], place: str) -> list[Mark]:
+def _marks(order: str, index: Index, place: str) -> list[Mark]:
     try:
         if "{" not in order:
             return [index[t] if (t := token.strip()) else () for token in order.split(",")]

@@ -16,17 +16,19 @@ from votelab._io.ballots.marks import Papers, read_by_candidate, read_by_rank
 from votelab._io.ballots.roles import find_roles, names_a_role, read_voters, read_weights
 from votelab._io.ballots.sample import Sample
 from votelab._io.ballots.wording import (
+    GRADE,
     is_question,
     is_value,
     names_nobody,
     plain_number,
     rank_in_cell,
     rank_in_heading,
+    runs_backwards,
     split_question,
 )
 from votelab._io.cells import cell_text
 from votelab._io.columns import read_variable, side_by_side
-from votelab._io.header import further_header_rows, is_ballot, is_json
+from votelab._io.header import further_header_rows, is_json, looks_like_a_ballot
 from votelab._io.sheet import Sheet
 
 _TOP_ROWS = 60
@@ -59,8 +61,10 @@ class Options:
 def read_tabular(sheet: Sheet, options: Options, skipped: str) -> Cleaner:
     """Return the papers of a table, with its counts, weights and covariates."""
     _complete_header(sheet)
-    sample = Sample(sheet, options.unranked)
     chosen = [sheet.position(name) for name in options.columns]
+    if sheet.codes and options.layout != "ranks":
+        _restore_codes(sheet, options, chosen)
+    sample = Sample(sheet, options.unranked)
     roles = find_roles(sample, chosen, options.counts, options.weights, options.covariates)
     if chosen:
         layout, columns, separator = chosen_columns(sample, options.layout, chosen)
@@ -124,11 +128,7 @@ def _complete_header(sheet: Sheet) -> None:
         if not is_json(rows[0]):
             _join_headings(sheet, sheet.names, rows[0], marks[extra:])
         return
-    numbers = [int(name) for name in sheet.names if name.isdecimal() and len(name) < 5]
-    all_numbers = len(numbers) == len(list(filter(None, sheet.names)))
-    like_the_rest = sheet.as_text and all(is_value(cell) for row in marks for cell in row if cell)
-    numbers_are_data = all_numbers and (numbers != sorted(numbers) or like_the_rest)
-    if numbers_are_data or is_ballot(sheet.names, rows, share=0):
+    if looks_like_a_ballot(sheet.names, rows):
         sheet.notes.add(
             f"The column names {sheet.names} look like a ballot, which was not counted. Read the "
             "file with votelab.read_table(header=False) if so, or with header=0 if not.",
@@ -164,3 +164,34 @@ def _check_end_rows(sample: Sample, columns: list[int]) -> None:
         if names == unique and len(" ".join(names).split()) > 2 and len(columns) > 1:
             note = f"Only row {sample.sheet.labels_of([row])[0]} names {sorted(names)}."
             sample.notes.add(f"{note} If it is a note or a header, remove it.", DataWarning)
+
+
+def _restore_codes(sheet: Sheet, options: Options, chosen: list[int]) -> None:
+    """Put back the ranks that Stata's or haven's value labels, such as "Best", stand for.
+
+    Labels may as well be candidates' names, or answer another question. So ``layout`` or their
+    wording must call them ranks, and their codes must help to make rankings.
+    """
+    sample, labelled = Sample(sheet, options.unranked), sheet.frame.copy()
+    pool = chosen or [i for i, name in enumerate(sheet.names) if name not in options.covariates]
+    coded = [i for i in pool if sample.names[i] in sheet.codes and sample.holds_words(i)]
+    grades = set(filter(GRADE.fullmatch, sample.values(*coded)))
+    if len(grades) > 1:
+        scale = sample.values(*(i for i in coded if sample.values(i) & grades))
+        coded = [i for i in coded if sample.values(i) & scale]
+    elif options.layout is None:
+        return
+    elif not chosen:
+        coded = sample.sharing_names(coded)
+    ranked = [i for i in pool if i not in coded and sample.holds_ranks(i, len(pool))]
+    before = sample.regularity(ranked) if len(ranked) > 1 else 0
+    for i in coded:  # a label such as "Not ranked" is no rank, whatever its code
+        codes = sheet.codes[sample.names[i]].mask(sheet.at(i).map(names_nobody).eq(True))
+        sheet.frame.isetitem(i, codes.loc[sheet.frame.index].array)
+    if not chosen and Sample(sheet, options.unranked).regularity(ranked + coded) <= before:
+        sheet.frame = labelled
+        return
+    worst = [label for label in grades if runs_backwards(f"1 ({label})")]
+    for i in coded:
+        backwards = labelled.iloc[:, i].isin(worst) & sheet.at(i).isin([1])
+        sheet.validate(~backwards, sample.names[i], "1 is the worst. Recode it as the best.")

@@ -22,6 +22,9 @@ _ANY_NUMBER = re.compile(rf"(?<!\d){_NUMBER}{_AFTER}", re.I)
 _LABELLED = re.compile(r"(.+?)\s?(?:\(|[-\u2013=:]\s?)([^\W\d]\D*)")  # as in "1 (best)"
 _WORST = re.compile(r"\b(worst|least|lowest|last|bottom)\b", re.I)
 _BEST = re.compile(r"\b(best|most|highest|top|favou?rite)\b", re.I)
+# A place on a scale of ranks, as a value label words it. "Top Gun" is none.
+_GRADED = rf"( (liked|preferred|favou?r\w+|important|{_NOUN}))?"
+GRADE = re.compile(rf"(?i)(the |next |second )?({_BEST.pattern}|{_WORST.pattern}){_GRADED}")
 _BRACKETED = re.compile(r"(.*?)\s*\[(.+)\]", re.DOTALL)
 _QUESTION_ENDS = [re.compile(r"\s[-\u2013]\s"), re.compile(r"(?<=.[?:])[\s.]+")]
 _UNDERVOTE = re.compile("undervot.*|skipped(rank(ing)?)?")
@@ -144,7 +147,7 @@ def names_nobody(cell: str) -> bool:
 
 def plain_number(cell: str) -> str:
     """Write "2.0" as "2", since whole numbers in a column with gaps are often saved that way."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", cell.strip())
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", cell.strip())
 
 
 def split_list(cell: str, separator: str) -> list[str]:
