@@ -294,7 +294,8 @@ def read(
         At a skipped rank, move the later choices up, or end the ballot.
     layout : {"ranks", "candidates"}, optional
         Whether the cells hold names (a column is a rank, or a whole ranking) or ranks (a column
-        is a candidate). By default, the headings and cells decide.
+        is a candidate). By default, the headings and cells decide. With "candidates", value labels
+        from Stata or haven are read by their codes.
     columns
         The columns that make up the ballot; if they are ranks, best first. By default they are
         found, and the others are named in a note.

@@ -128,7 +128,7 @@ def _read_csv(tokens: Tokens, token: str) -> tuple[list[_Paper], People, list[st
     rows = [_split(line) for line in [f"{token} {lines[0]}", *lines[1:end]]]
     papers = [_Paper(k, row) for k, row in enumerate(rows, tokens.line) if row]
     people: People = []
-    titles = []
+    titles: list[str] = []
     for line, row in zip(lines[end:], csv.reader(lines[end:]), strict=False):
         if not _CSV_NAME.match(line):
             titles += filter(str.strip, row[:1])

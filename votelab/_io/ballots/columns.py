@@ -155,7 +155,7 @@ def _check_layout_is_clear(sample: Sample, columns: list[int]) -> None:
     if all(map(_PLACEHOLDER.fullmatch, headings)) and all(map(rank_in_cell, cells)):
         # An ordering lists different candidates, and its empty cells come last.
         rows = sample.ranks(columns).tolist()
-        unclear = np.mean([all(row[: len(set(row) - {0})]) for row in rows]) > 0.9
+        unclear = sum(all(row[: len(set(row) - {0})]) for row in rows) > 0.9 * len(rows)
     if unclear:
         raise InputError(
             f"{sample.sheet.source}: the columns {some(headings)} could be ranks or candidates. "
