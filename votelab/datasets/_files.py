@@ -12,7 +12,7 @@ import pandas as pd
 import pooch
 import requests
 
-from votelab._core.errors import DataWarning, InputError, check_choice
+from votelab._core.errors import InputError, check_choice
 from votelab._core.notes import Notes
 from votelab._io.files import load
 from votelab._io.sheet import Sheet
@@ -78,9 +78,7 @@ class Download:
                 f"Save {self.url} as {saved}"
             ) from None
         if wrong:
-            notes = Notes()
-            notes.add(f"{wrong}It was downloaded again.", DataWarning)
-            notes.issue()
+            Notes().warn(f"{wrong}It was downloaded again.")
         return saved
 
     def table(self, name: str | None = None) -> pd.DataFrame:

@@ -190,8 +190,6 @@ def read_candidates() -> pd.DataFrame:
     rows["label"], rows["party"] = rows["party"], "other"
     for party, pattern in _LABELS.items():
         rows.loc[rows["label"].str.fullmatch(pattern, na=False), "party"] = party
-    # From 1992 the Liberals are a small party that stayed out of the Liberal Democrats.
-    rows.loc[(rows["label"] == "Liberal") & (year >= "1992"), "party"] = "other"
 
     # General elections before 1974 print no names, so there the only name is the id's.
     known_as = rows["member_id"].map(members.set_index("member.id")["mp.name"])

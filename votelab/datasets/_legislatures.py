@@ -20,7 +20,6 @@ _VOTES = REGISTRY["ep_vote_info.xls"]
 _MEMBERS = REGISTRY["ep_member_info.xls"]
 _BIOGRAPHIES = REGISTRY["ep_member_biographies.csv"]
 _ROLES = REGISTRY["ep_member_roles.rda"]
-_PARTICLES = {"de", "van", "von", "der"}
 _COUNTRY_LETTERS = {
     **{"A": "AUT", "B": "BEL", "D": "DEU", "K": "DNK", "E": "ESP", "F": "FRA", "O": "FIN"},
     **{"G": "GRC", "I": "ITA", "R": "IRL", "L": "LUX", "N": "NLD", "P": "PRT", "S": "SWE"},
@@ -125,19 +124,16 @@ def ep_members(term: int = 2) -> pd.DataFrame:
     table["country"] = table["country"].map(_COUNTRY_LETTERS)
     for score in ("left_right", "integration"):
         table[score] = pd.to_numeric(table[score], errors="coerce")
-    people = _biographies(born_before={2: 1970, 5: 1985}[term])
-    found = [
-        _match_biography(_words(member.name), people[member.country])
-        for member in table.itertuples()
-    ]
+    people = _biographies()
+    found = [_match_biography(_words(row.name), people[row.country]) for row in table.itertuples()]
     party = table.pop("party")
     return table.join(pd.DataFrame(found, table.index, ["born", "female"])).assign(party=party)
 
 
-def _biographies(born_before: int) -> dict[str, list]:
+def _biographies() -> dict[str, list]:
     """Return each country's people: their surnames, first names, and (birth date, female)."""
     table = pd.read_csv(_BIOGRAPHIES.fetch(), parse_dates=["date_of_birth"])
-    table = table[table["date_of_birth"].dt.year < born_before].fillna({"first_name": ""})
+    table = table.dropna(subset="date_of_birth").fillna({"first_name": ""})
     people = defaultdict(list)
     for person in table.itertuples():
         names = _words(person.last_name), _words(person.first_name)
@@ -154,10 +150,10 @@ def _read_term(download: Download, term: int) -> pd.DataFrame:
 
 
 def _words(name: str) -> set[str]:
-    """Return the words of a name, without case, accents or particles."""
+    """Return the words of a name, without case or accents."""
     plain = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
     # German and Danish names appear both with accents and spelt out.
-    return set(re.findall(r"[a-z]{2,}", re.sub(r"([aou])e", r"\1", plain))) - _PARTICLES
+    return set(re.findall(r"[a-z]{2,}", re.sub(r"([aou])e", r"\1", plain)))
 
 
 def _match_biography(words: set[str], people: list) -> tuple:

@@ -126,7 +126,6 @@ def parlgov() -> pd.DataFrame:
     allied = (rows["percent"] == 0) & rows["alliance_id"].isin(rows.index[rows["percent"] > 0])
     transferred = rows[allied].groupby("alliance_id")["seats"].sum()
     rows["seats"] = rows["seats"].add(transferred, fill_value=0)
-    rows.loc[rows.index.isin(rows["alliance_id"][allied]), "unrecorded"] = False
     rows = rows[~allied]
     inseparable = rows["unrecorded"] | (rows["percent"].eq(0) & (rows["seats"] > 0))
     pooled = rows["alliance_id"].isin(rows["alliance_id"][inseparable].dropna())
