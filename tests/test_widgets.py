@@ -109,7 +109,7 @@ def test_searchable_text_changes_with_any_value_and_holds_no_rows(systems):
 def test_searchable_hides_row_numbers_and_wants_a_table():
     assert aligned_rows(searchable(pd.DataFrame({"a": [5]}), "")) == [[("r", "a")], [("r", "5")]]
     assert "0 of 0 rows" in searchable(pd.DataFrame(), "")._repr_html_()
-    with pytest.raises(InputError, match="not Series"):
+    with pytest.raises(InputError, match="got Series"):
         searchable(pd.Series([1]), "")
 
 

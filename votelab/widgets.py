@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
 
-from votelab._core.errors import InputError
+from votelab._core.errors import InputError, check_type
 from votelab._core.results import aligned_html, as_plain_html
 
 __all__ = ["Explorer", "Slider", "searchable"]
@@ -236,8 +236,7 @@ def searchable(table: pd.DataFrame, summary: str) -> _Searchable:
         It shows as HTML in a notebook. As text it gives only a checksum of the values, so that a
         test of stored outputs notices a change.
     """
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(f"table must be a DataFrame, not {type(table).__name__}.")
+    check_type(table, pd.DataFrame, "a DataFrame as table")
     if table.index.name is None and table.index.dtype.kind in "iu":
         return _Searchable(table.copy(), summary)
     # As columns, labels are repeated in every row, so a row still reads when others are hidden.

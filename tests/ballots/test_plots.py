@@ -99,4 +99,4 @@ def test_support_draws_on_the_callers_axes(fitted):
     assert [label.get_text() for label in axes[1, 1].get_yticklabels()] == list("ABCDE")
     assert [text.get_text() for text in axes[1, 0].get_legend().get_texts()] == ["One", "Two"]
     with pytest.raises(InputError, match="axes must hold 2"):
-        plots.support(fitted, axes=axes)
+        plots.support(fitted, axes=axes[0, 0])

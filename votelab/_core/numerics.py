@@ -1,4 +1,7 @@
-"""Least squares and collinearity that depend on neither the columns' units nor their origins."""
+"""Least squares, collinearity, and draws from a truncated normal.
+
+The first two depend on neither the columns' units nor their origins.
+"""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp

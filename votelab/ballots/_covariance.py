@@ -228,10 +228,8 @@ class Covariance:
 
     def _in_coordinates(self, jacobian: Floats) -> Floats:
         """Complete a Jacobian in the log-weights and slopes, with zeros for all that is between."""
-        by_weight, by_slope = np.split(jacobian, [self._params.n_blocs], axis=-1)
         between = self._params.log_support.size + len(self._params.dampening)
-        zeros = np.zeros((*jacobian.shape[:-1], between))
-        return np.concatenate([by_weight, zeros, by_slope], axis=-1)
+        return np.insert(jacobian, [self._params.n_blocs] * between, 0, axis=-1)
 
 
 def _logit_jacobian(shares: Floats) -> Floats:
@@ -292,8 +290,6 @@ def _kinds_of_voter(voters: Voters) -> Voters:
 def _reordered(voters: Voters, rng: np.random.Generator) -> Voters:
     """Give the same voters random ballots, each of the same length and from the same field."""
     ranked = voters.orders >= 0
-    if voters.subsets:
-        shuffle = np.argsort(rng.random(ranked.shape) + ~ranked, axis=1)
-        return replace(voters, orders=np.take_along_axis(voters.orders, shuffle, axis=1))
-    everyone = np.argsort(rng.random((len(voters), voters.n_candidates)), axis=1)
-    return replace(voters, orders=np.where(ranked, everyone[:, : ranked.shape[1]], -1))
+    absent = voters.ranks() < 0
+    shuffled = np.argsort(rng.random(absent.shape) + absent, axis=1)  # the absent come last
+    return replace(voters, orders=np.where(ranked, shuffled[:, : ranked.shape[1]], -1))

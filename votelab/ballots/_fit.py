@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from votelab._core.arrays import Seed, generator
-from votelab._core.errors import InputError
+from votelab._core.errors import InputError, check_type
 from votelab._core.parallel import single_threaded
 from votelab.ballots._data import Ballots
 from votelab.ballots._likelihood import LOG_FLOOR, Likelihood, Parameters, Voters, log_normalise
@@ -205,9 +205,8 @@ def _starts_and_moves(
 
 def _given_start(start: Mixture | MixtureFit, spec: Specification, options: Options) -> Parameters:
     """Return the user's starting values, checked against the model."""
+    check_type(start, (Mixture, MixtureFit), "a Mixture or a fit as start")
     mixture = start.mixture if isinstance(start, MixtureFit) else start
-    if not isinstance(mixture, Mixture):
-        raise InputError(f"start must be a Mixture or a fit; got {type(start).__name__}.")
     params, benter = mixture._ordered_as(spec.ballots), options.model == "benter"
     if params.n_blocs != options.blocs:
         raise InputError(f"start has {params.n_blocs} blocs. Pass blocs={params.n_blocs}.")

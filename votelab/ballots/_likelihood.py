@@ -48,6 +48,7 @@ class Voters:
 
     @classmethod
     def of(cls, ballots: Ballots, subsets: bool = False, covariates: Floats | None = None) -> Self:
+        """Return the voters who cast these ballots."""
         rows, n = len(ballots.counts), len(ballots.candidates)
         weights = np.broadcast_to(1.0, rows) if ballots.weights is None else ballots.weights
         traits = np.empty((rows, 0)) if covariates is None else covariates

@@ -66,7 +66,10 @@ class PrefixTree:
         self._terms = _indicator(np.concatenate(terms).ravel(), 2, n_terms)
 
     def available(self) -> sparse.csc_array:
-        """Return which rows of the tables of sums make up each set. Only a small one is kept."""
+        """Return which rows of the tables of sums make up each set.
+
+        Only a small matrix is kept: on long ballots, keeping all would double the tree's memory.
+        """
         if self._available is not None:
             return self._available
         depth, width = len(self._parents), self._sets.shape[1]
@@ -85,6 +88,7 @@ class PrefixTree:
         return np.concatenate([powers.reshape(-1, k), available.T @ tables.reshape(-1, k)])
 
     def _step_chances(self, terms: Floats) -> Floats:
+        """Return the chance of each step in each bloc."""
         numerators, denominators = self._terms.indices.reshape(-1, 2).T
         chances = terms.take(numerators, axis=0)
         chances /= terms.take(denominators, axis=0)

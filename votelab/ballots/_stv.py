@@ -88,6 +88,7 @@ class Papers:
         return np.arange(start, len(self.size))
 
     def exclude(self, candidates: Sequence[int]) -> None:
+        """Take candidates out of the race, and pass on all their papers in one count."""
         for candidate in candidates:
             self.continuing.remove(candidate)
             self.excluded[candidate] = len(self.history) + 1
@@ -102,11 +103,13 @@ class Papers:
         self.close_count(f"Surplus of {self.names[candidate]}")
 
     def close_count(self, action: str) -> None:
+        """Record the votes, and elect whoever has reached the quota."""
         self.history.append(self.votes.copy())
         self.actions.append(action)
         self.elect([c for c in self.continuing if self.votes[c] >= self.quota])
 
     def elect(self, candidates: Sequence[int]) -> None:
+        """Give seats to candidates, most votes first."""
         for candidate in sorted(candidates, key=lambda c: -self.votes[c]):
             self.continuing.remove(candidate)
             self.elected[candidate] = len(self.history)
@@ -145,6 +148,7 @@ class Papers:
 
 
 def _smallest(candidates: Sequence[int], values: Ints) -> list[int]:
+    """Return the candidates who share the smallest value."""
     least = min(values[c] for c in candidates)
     return sorted(c for c in candidates if values[c] == least)
 

@@ -25,7 +25,7 @@ from votelab.ballots._results import MixtureFit
 from votelab.ballots._selection import CRITERIA, Comparison
 from votelab.ballots._specification import MODELS
 from votelab.ballots._stv import Count
-from votelab.style import MARKERS, axes_or_new, spread
+from votelab.style import MARKERS, as_panels, axes_or_new, spread
 
 __all__ = [
     "bloc_shares",
@@ -285,9 +285,7 @@ def support(fits: Fits, *, alpha: float = 0.05, axes: Sequence[Axes] | None = No
         raise InputError("Fits can be overlaid only if they have the same candidates and blocs.")
     rows = np.arange(len(names))
     with style.context():
-        panels = _new_panels(len(blocs), len(names)) if axes is None else np.ravel(np.array(axes))
-        if len(panels) != len(blocs):
-            raise InputError(f"axes must hold {len(blocs)}, one for each bloc; got {len(panels)}.")
+        panels = as_panels(_new_panels(*first.support.shape) if axes is None else axes, len(blocs))
         keys = {}
         for position, ((label, fit), colour, marker) in enumerate(_with_looks(labelled.items())):
             lower, upper = (fit._as_support(limit) for _, limit in fit.conf_int(alpha).items())
@@ -316,13 +314,13 @@ def support(fits: Fits, *, alpha: float = 0.05, axes: Sequence[Axes] | None = No
     return figure
 
 
-def _new_panels(n_blocs: int, n_candidates: int) -> np.ndarray:
-    """Return a panel for each bloc, in a new figure with up to four in a row."""
+def _new_panels(n_candidates: int, n_blocs: int) -> np.ndarray:
+    """Return a new figure's panels, up to four in a row. Those that no bloc needs are hidden."""
     shape = ceil(n_blocs / 4), min(n_blocs, 4)
     figure = plt.figure(figsize=(7, 1.1 + shape[0] * (0.25 * n_candidates + 0.3)))
     panels = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
     plt.setp(panels[n_blocs:], visible=False)
-    return panels[:n_blocs]
+    return panels
 
 
 def _estimates(ax: Axes, x: Any, y: Any, lower: pd.Series, colour: str, marker: str) -> None:
