@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from votelab import InputError, multiparty
+from votelab import DataWarning, InputError, multiparty
 from votelab.multiparty import plots
 
 PARTIES = ["con", "lab", "lib"]
@@ -114,6 +114,36 @@ def test_predictions_keep_apart_the_levels_that_the_fit_did(england, estimator, 
         np.testing.assert_allclose(alone, expected[table["g"] == level].iloc[0])
 
 
+CODES, SESSIONS = ["01", "02", "07"], [f"{year}-{year % 100 + 1:02d}" for year in range(2001, 2009)]
+
+
+@either_fit
+@pytest.mark.parametrize("in_file", [False, True])
+@pytest.mark.parametrize(("levels", "term"), [(CODES, "C(g)"), (SESSIONS, "g")])
+def test_codes_and_sessions_get_indicators_and_no_warning(
+    england, estimator, in_file, levels, term
+):
+    table = england.assign(g=np.resize(levels, len(england)))
+    with warnings.catch_warnings(action="error"):
+        fit = estimator(io.StringIO(table.to_csv()) if in_file else table, PARTIES, f"~ {term}")
+    assert list(fit.coefficients.index[1:]) == [f"{term}[T.{level}]" for level in levels[1:]]
+    pd.testing.assert_frame_equal(fit.expected(table), fit.expected().set_axis(table.index))
+
+
+def pooled_on_another_formula(table, parties, formula):
+    return multiparty.impute(table, parties, m=3).fit(formula)
+
+
+@pytest.mark.parametrize("estimator", [multiparty.fit, pooled, pooled_on_another_formula])
+def test_codes_taken_for_numbers_get_one_warning_and_a_note(england, estimator):
+    table = england.assign(g=np.resize(CODES, len(england)))
+    table = table[(table[PARTIES] > 0).all(axis=1)]
+    with pytest.warns(DataWarning, match="read as numbers") as caught:
+        fit = estimator(table, PARTIES, "~ g")
+    assert len(caught) == 1
+    assert "read as numbers" in repr(fit)
+
+
 def test_every_reader_of_a_file_takes_its_encoding(simulate):
     table, _ = simulate(3, 40)
     parties = ["Łódź", "Kraków", "Poznań"]
@@ -153,3 +183,6 @@ def test_the_importance_check_does_not_depend_on_the_workers(england):
 def test_the_spread_of_predictions_has_both_names(england):
     predicted = multiparty.fit(england, PARTIES).predict({}, 20)
     pd.testing.assert_frame_equal(predicted.sd, predicted.se)
+    table = predicted.table()
+    assert list(table) == ["mean", "se", "lower", "upper", "sd"]
+    np.testing.assert_allclose(table["sd"], predicted.draws.std(axis=0, ddof=1).ravel())

@@ -152,6 +152,12 @@ def factors_of(formula: str) -> list[Factor]:
     return [factor for term in parse_formula(formula) for factor in term.factors]
 
 
+def coded_variables(formula: str, columns: Container[str]) -> set[str]:
+    """Return the columns that a formula puts inside ``C()``."""
+    coded = [factor for factor in factors_of(formula) if re.search(r"\bC\(", factor.expr)]
+    return {name for factor in coded for name in factor_variables(factor, columns)}
+
+
 def variables_of(formula: str, columns: Container[str]) -> list[str]:
     """Return the columns that a formula uses, including any inside a function."""
     names = set[str]()

@@ -258,6 +258,11 @@ class Equations:
         ]
         self.names = [f"{party}: {term}" for party, term in self.terms]
 
+    def check_rank(self) -> None:
+        """Raise an InputError if any formula has a column that its earlier ones determine."""
+        for design in self.designs.values():
+            design.check_rank()
+
     def apply(self, sheet: Sheet) -> list[Floats]:
         """Return the equations' matrices for new rows."""
         return self._rebased({text: design.apply(sheet) for text, design in self.designs.items()})

@@ -272,8 +272,8 @@ def fit(
 
 def _check_designs(districts: Districts, equations: Equations) -> None:
     """Require every design to have full rank, overall and where its parties' votes are used."""
+    equations.check_rank()
     for formula, design in equations.designs.items():
-        design.check_rank()
         own = zip(districts.parties.equations, equations.formulas, strict=True)
         parties = [party for party, text in own if text == formula]
         if len(equations.designs) == 1:  # then it is the reference's formula too

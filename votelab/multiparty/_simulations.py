@@ -67,15 +67,17 @@ class Simulations(Summarised):
         -------
         DataFrame
             One line for each ``row`` and ``party``, with ``mean``, ``se``, ``lower`` and ``upper``.
-            They are proportions, though the summary shows percentage points.
+            Last comes ``sd``, which repeats ``se`` under the name that seats and roll calls use.
+            All are proportions, though the summary shows percentage points.
         """
         check_probability("alpha", alpha)
         lower, upper = np.quantile(self.draws, [alpha / 2, 1 - alpha / 2], axis=0)
-        columns = {"mean": self.mean, "se": self.se, "lower": lower, "upper": upper}
+        se = self.se
+        columns = {"mean": self.mean, "se": se, "lower": lower, "upper": upper, "sd": se}
         return long_table(columns, self.rows, self.parties)
 
     def summary(self) -> Summary:
-        table = 100 * self.table()
+        table = 100 * self.table().drop(columns="sd")
         if len(self.rows) == 1:
             table = table.droplevel("row")
         notes = ["Only the first 60 lines are shown. See .table()."] if len(table) > 60 else []

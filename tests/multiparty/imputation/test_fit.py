@@ -177,6 +177,27 @@ def test_a_function_of_an_incomplete_covariate_is_refused(simulate, formula):
         multiparty.impute(with_gaps(data), parties, formula)
 
 
+@pytest.mark.parametrize("name", ["p0", "x"])
+def test_a_column_to_fill_in_may_not_be_in_the_index(simulate, name):
+    table, parties = simulate(3, 60, 0.3)
+    with pytest.raises(InputError, match=f"'{name}' is in the index. Use reset_index"):
+        multiparty.impute(with_gaps(table).set_index(name), parties, "~ x")
+
+
+def test_completed_tables_keep_their_layout_and_share_nothing(simulate):
+    table, parties = simulate(3, 60, 0.3)
+    table[parties] = (1000 * table[parties]).round().astype("Int64")
+    table = with_gaps(table).assign(name="seat")[["p2", "z", "x", "p0", "name", "p1"]]
+    first, second = multiparty.impute(table, parties, "~ x", m=2).datasets
+    assert list(first) == list(table)
+    full, known = (table[parties] > 0).all(axis=1), table["x"].notna()
+    shares = table[parties].div(table[parties].sum(axis=1), axis=0).astype(float)
+    pd.testing.assert_frame_equal(first.loc[full, parties], shares[full])
+    np.testing.assert_allclose(first["x"][known], table["x"][known])
+    first.loc[0, "z"] = 99
+    pd.testing.assert_frame_equal(second[["z", "name"]], table[["z", "name"]])
+
+
 def test_units_and_auxiliary_variables_leave_a_complete_analysis_alone(simulate):
     data, parties = simulate(3, 300)
     data = data.assign(people=(data["x"] + 5) * 1e7, z=np.log(data["p0"]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from votelab._core.arrays import Floats, unique_rows
 from votelab._core.errors import InputError
-from votelab._core.formulas import factor_variables, parse_formula, variables_of
+from votelab._core.formulas import coded_variables, factor_variables, parse_formula, variables_of
 from votelab._core.notes import Notes
 from votelab._core.numerics import check_rank, dependent_columns, rebased, steady_basis
 from votelab._io.design import check_dates, covariates
@@ -30,6 +30,8 @@ class Variables:
     predictors
         The complete covariates on which the model conditions. ``basis`` turns coefficients on
         them into those of ``predictor_names``.
+    positions
+        Those of the table's columns that are filled in: the parties, then ``incomplete``.
     n_completed
         The number of variables that the completed tables hold. Those of patterns come after them.
     extended, all_t
@@ -51,13 +53,17 @@ class Variables:
         self.covariates = list(dict.fromkeys([*in_formulas, *auxiliary]))
         if both := [name for name in self.covariates if name in parties.names]:
             raise InputError(f"{both[0]!r} is a party, so it cannot also be a covariate.")
-        frame = covariates(sheet, self.covariates, complete=False)
+        coded = [name for text in texts for name in coded_variables(text, sheet)]
+        frame = covariates(sheet, self.covariates, complete=False, coded=coded)
         for name in auxiliary:
             check_dates(sheet, name, frame[name])
         self.incomplete = [name for name in self.covariates if frame[name].isna().any()]
         for name in self.incomplete:
             _check_imputable(sheet, name, frame[name], texts)
             self.notes.add(f"Imputed values of {name!r}: {frame[name].isna().sum():,}.")
+        self.positions = [sheet.position(name) for name in [*parties.names, *self.incomplete]]
+        if (last := max(self.positions)) >= len(sheet.names):
+            raise InputError(f"{sheet.headings[last]!r} is in the index. Use reset_index() first.")
 
         # Means stand in for the missing values, only so that the formulas can be applied.
         others = frame[self.incomplete].to_numpy(dtype=float, copy=True)
@@ -97,8 +103,8 @@ class Variables:
     ) -> tuple[Floats, list[str]]:
         """Return the complete terms and auxiliary variables that add something, and their names."""
         columns = {"Intercept": np.ones(len(auxiliary))}
+        equations.check_rank()
         for design in equations.designs.values():
-            design.check_rank()
             columns |= dict(zip(design.names, design.matrix.T, strict=True))
         for name, column in auxiliary.items():
             if not pd.api.types.is_numeric_dtype(column) and column.nunique() > len(column) / 2:

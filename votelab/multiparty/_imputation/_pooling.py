@@ -6,7 +6,6 @@ is W + (1 + 1 / m) B, where W is their mean variance and B the variance between 
 "What is multiple imputation?" and "The paper's method" derive these.
 """
 
-from copy import deepcopy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from votelab._core.arrays import Floats
+from votelab._core.notes import Notes
 from votelab._core.numerics import dependent_columns, solver
 from votelab._core.parallel import single_threaded
 from votelab._io.columns import typed_table
@@ -30,6 +30,14 @@ class Weights(NamedTuple):
     values: Floats  # imputations by districts
     nu: float
     size: int  # its number of variables
+
+
+class Analysis(NamedTuple):
+    """A formula's equations, their matrices in each data set, and notes on reading them."""
+
+    equations: Equations
+    designs: list[list[Floats]]
+    notes: Notes
 
 
 class Completed:
@@ -52,9 +60,7 @@ class Completed:
         self.variables, self.districts, self.values = variables, variables.districts, values
         self.ecme, self._nu, self._model = ecme, nu, model
         self.log_ratios = values[..., : len(self.districts.parties.equations)]
-        self.original = typed_table(sheet)
-        names = [*self.districts.parties.names, *variables.incomplete]
-        self._changed = self.original.columns.get_indexer_for([sheet.column(x).name for x in names])
+        self.original, self._read_notes = typed_table(sheet), sheet.notes
 
     def shares(self) -> Floats:
         """Return the effective shares, as imputations by districts by parties."""
@@ -64,47 +70,38 @@ class Completed:
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         """The user's table once for each imputation, with shares and covariates filled in."""
-        # Joining two blocks is far quicker than setting the columns one at a time.
-        kept = np.setdiff1d(np.arange(self.original.shape[1]), self._changed)
-        rest, order = self.original.iloc[:, kept], np.argsort([*self._changed, *kept])
-        covariates = self.values[..., self.log_ratios.shape[-1] : len(self._changed) - 1]
-        tables = []
-        for new in np.concatenate([self.shares(), covariates], axis=-1):
-            table = pd.concat([pd.DataFrame(new, rest.index), rest], axis=1).iloc[:, order]
-            table.columns, table.attrs = self.original.columns, deepcopy(self.original.attrs)
-            tables.append(table)
+        covariates = self.values[..., self.log_ratios.shape[-1] : len(self.variables.positions) - 1]
+        tables = [self.original.copy() for _ in self.values]
+        for table, new in zip(tables, np.dstack([self.shares(), covariates]), strict=True):
+            table.isetitem(self.variables.positions, new)
         return tables
 
-    def designs(self, formula: Formulas) -> tuple[Equations, list[list[Floats]]]:
-        """Return a formula's equations, and their matrices in each data set."""
-        equations = Equations(formula, self.districts.parties, Sheet(self.tables[0]))
-        for design in equations.designs.values():
-            design.check_rank()
-        if set(self.variables.incomplete).isdisjoint(equations.variables):
-            return equations, [equations.matrices] * len(self.tables)
-        return equations, [equations.apply(Sheet(table)) for table in self.tables]
-
-    def weights_for(self, formula: Formulas) -> Weights:
-        """Return the weights for an analysis with this formula."""
-        if self.variables.all_t or formula == self.variables.formula:
-            return self.weights
-        return self._fit_formula(formula)
+    def analysis(self, formula: Formulas) -> Analysis:
+        """Apply a formula to each data set."""
+        sheet = Sheet(self.tables[0])
+        sheet.notes.extend(self._read_notes)  # so that no warning comes twice
+        equations = Equations(formula, self.districts.parties, sheet)
+        equations.check_rank()
+        designs = [equations.matrices] * len(self.tables)
+        if not set(self.variables.incomplete).isdisjoint(equations.variables):
+            designs = [equations.apply(Sheet(table)) for table in self.tables]
+        return Analysis(equations, designs, sheet.notes)
 
     @cached_property
     def weights(self) -> Weights:
         """The weights for the formula that was used to impute."""
         x, size = self.variables.predictors, self.values.shape[-1]
         if self.variables.extended and not self.variables.all_t:
-            return self._fit_formula(self.variables.formula)
+            return self.fit_weights(self.analysis(self.variables.formula))
         if self._model is None:
             return self._fit_each(self.values, [x] * len(self.values))
         coefficients, scatter, nu = self._model
         errors = self.values - x @ coefficients[:, :size]
         return Weights(_weights(errors, scatter[:size, :size], nu), nu, size)
 
-    def _fit_formula(self, formula: Formulas) -> Weights:
+    def fit_weights(self, analysis: Analysis) -> Weights:
         """Take the weights from a t regression of the log-ratios on every equation's terms."""
-        equations, designs = self.designs(formula)
+        equations, designs, _ = analysis
         distinct = [equations.formulas.index(text) for text in equations.designs]
         joined = [np.hstack([matrices[j] for j in distinct]) for matrices in designs]
         repeated = dependent_columns(joined[0])

@@ -265,8 +265,10 @@ class PooledFit(Quantities):
 
     def __init__(self, imputations: Imputations, formula: Formulas) -> None:
         completed, variables = imputations._completed, imputations._completed.variables
-        equations, designs = completed.designs(formula)
-        weights, y = completed.weights_for(formula), completed.log_ratios
+        equations, designs, reading_notes = analysis = completed.analysis(formula)
+        as_imputed = variables.all_t or formula == variables.formula
+        weights = completed.weights if as_imputed else completed.fit_weights(analysis)
+        y = completed.log_ratios
         size = y.shape[-1]
         ridge = completed.ecme.unrelated[:size, :size] if completed.ecme.ridge else None
         data_sets = zip(designs, y, weights.values, strict=True)
@@ -300,6 +302,7 @@ class PooledFit(Quantities):
                 DataWarning,
             )
         self._notes.extend(imputations._notes)
+        self._notes.extend(reading_notes)
 
     @property
     def params(self) -> pd.Series:
