@@ -182,7 +182,6 @@ def test_the_importance_check_does_not_depend_on_the_workers(england):
 
 def test_the_spread_of_predictions_has_both_names(england):
     predicted = multiparty.fit(england, PARTIES).predict({}, 20)
-    pd.testing.assert_frame_equal(predicted.sd, predicted.se)
     table = predicted.table()
     assert list(table) == ["mean", "se", "lower", "upper", "sd"]
     np.testing.assert_allclose(table["sd"], predicted.draws.std(axis=0, ddof=1).ravel())

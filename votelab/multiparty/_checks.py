@@ -90,17 +90,18 @@ class Overlap:
     """How often the votes of each pair of parties are used in the same district.
 
     It takes ``needed`` such districts to estimate how their errors are related. ``too_few`` marks
-    the pairs with fewer, and on its diagonal the parties that are themselves used in fewer.
+    the pairs with fewer, and ``rare``, its diagonal, the parties that are themselves used in fewer.
     """
 
     def __init__(self, districts: Districts, needed: int) -> None:
         self._parties, self.needed = districts.parties, needed
         self._together = districts.used.T.astype(int) @ districts.used
         self.too_few = self._together < needed
+        self.rare = np.diag(self.too_few)
 
     def notes(self) -> Notes:
         """Return notes on the relations about which the data say little or nothing."""
-        together, rare, notes = self._together, np.diag(self.too_few), Notes()
+        together, rare, notes = self._together, self.rare, Notes()
         never = together == 0
         seldom = self.too_few & ~never & ~rare & ~rare[:, None]
         for pairs, how_often in ((never, "never"), (seldom, "seldom")):

@@ -17,7 +17,7 @@ log-likelihood, here by mu.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,14 +75,20 @@ class Observed(Block):
         return t_log_density(distance, log_determinant[:, None], size, nu[:, None]).sum(1)
 
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
-        residuals, size = self.values - mean, len(scatter)
-        distance, log_determinant = mahalanobis(residuals, scatter)
-        precision = np.linalg.inv(scatter)
-        scaled = residuals @ precision
-        by_mean = t_weights(distance, size, nu)[:, None] * scaled
-        by_scatter = (by_mean.T @ scaled - len(scaled) * precision) / 2
-        loglik = t_log_density(distance, log_determinant, size, nu)
-        return Terms(loglik, by_mean, by_scatter, nu_score(distance, size, nu).sum())
+        residuals = self.values - mean
+        return density_terms(residuals, scatter, nu, *mahalanobis(residuals, scatter), len(scatter))
+
+
+def density_terms(
+    residuals: Floats, scatter: Floats, nu: float, distance: Floats, log_det: Floats, size: Any
+) -> Terms:
+    """Return the log density of the t in ``size`` dimensions, with its derivatives."""
+    precision = np.linalg.inv(scatter)
+    scaled = residuals @ precision
+    by_mean = t_weights(distance, size, nu)[:, None] * scaled
+    by_scatter = (by_mean.T @ scaled - len(scaled) * precision) / 2
+    loglik = t_log_density(distance, log_det, size, nu)
+    return Terms(loglik, by_mean, by_scatter, nu_score(distance, size, nu).sum())
 
 
 class Censored(Block):
@@ -160,10 +166,8 @@ class Ratios(Block):
     ) -> None:
         smallest = np.where(shares > 0, shares, np.inf).argmin(axis=1)
         seen = (shares > 0) & (np.arange(len(embedding)) != smallest[:, None])
-        contrasts, shape = (
-            embedding - embedding[smallest, None],
-            (len(rows), -1, embedding.shape[1]),
-        )
+        contrasts = embedding - embedding[smallest, None]
+        shape = (len(rows), -1, embedding.shape[1])
         self.rows, self._seen = rows, contrasts[seen].reshape(shape)
         least = shares[np.arange(len(rows)), smallest]
         self._values = np.log(shares[seen].reshape(len(rows), -1) / least[:, None])

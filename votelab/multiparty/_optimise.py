@@ -17,6 +17,7 @@ from votelab._core.errors import InputError
 from votelab._core.numerics import dependent_columns
 from votelab._core.parallel import progress_bar, run_all, single_threaded
 from votelab.multiparty._data import Districts, means
+from votelab.multiparty._distribution import t_draws, t_log_density
 from votelab.multiparty._likelihood import NU_RANGE, Block, Likelihood, Terms
 
 _PROPOSAL_NU = 12  # heavier tails than the posterior's keep the weights bounded
@@ -185,10 +186,9 @@ class Posterior:
     ) -> tuple[Floats, Floats]:
         """Return draws from a t around the mode, with weights that make them the posterior's."""
         size = mode.factor.shape[1]
-        errors = rng.standard_normal((draws, size))
-        errors /= np.sqrt(rng.chisquare(_PROPOSAL_NU, (draws, 1)) / _PROPOSAL_NU)
+        errors = t_draws(_PROPOSAL_NU, (draws, size), rng)
         points = mode.point + errors @ mode.factor.T
-        proposal = -(_PROPOSAL_NU + size) / 2 * np.log1p((errors**2).sum(axis=1) / _PROPOSAL_NU)
+        proposal = t_log_density((errors**2).sum(axis=1), 0, size, _PROPOSAL_NU)
         allowed = np.abs(points - mode.point)[:, self.likelihood.n_coefficients :].max(axis=1) < 8
         if self.likelihood.fixed_nu is None:
             allowed &= np.abs(points[:, -1] - points[:, -1].clip(*NU_RANGE)) < 1e-6

@@ -146,19 +146,14 @@ class MultipartyFit(Quantities):
     @property
     def unbounded(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of equation 10's parameters, on which priors are placed."""
-        errors = np.linalg.norm(self._equations.reported(self._mode.factor.T), axis=0)
-        table = pd.DataFrame(
-            {"estimate": self._equations.reported(self._mode.point)}, self._names(True)
-        )
-        return table.assign(se=np.where(errors > 0, errors, np.nan))
+        estimate = self._equations.reported(self._mode.point)
+        errors = np.sqrt(np.diag(self.cov_params(unbounded=True)))
+        columns = {"estimate": estimate, "se": np.where(errors > 0, errors, np.nan)}
+        return pd.DataFrame(columns, self._names(unbounded=True))
 
     def _limits(self, z: float) -> tuple[pd.Series, pd.Series]:
-        margin = z * self.bse.to_numpy()
-        return self._moved(-margin), self._moved(margin)
-
-    def _moved(self, step: Floats) -> pd.Series:
-        """Add ``step`` to ``params`` on an unbounded scale, so that none leaves its range."""
-        value = self.params.to_numpy()
+        """Step each way from ``params`` on an unbounded scale, so that none leaves its range."""
+        value, step = self.params.to_numpy()[:, None], np.outer(self.bse, [-z, z])
         k, size = self._likelihood.n_coefficients, self._likelihood.size
         sigma, rho = slice(k, k + size), slice(k + size, k + size * (size + 1) // 2)
         nu = slice(rho.stop, None)  # empty if nu is fixed
@@ -167,7 +162,7 @@ class MultipartyFit(Quantities):
         moved[rho] = np.tanh(np.arctanh(value[rho]) + step[rho] / (1 - value[rho] ** 2))
         with np.errstate(over="ignore"):
             moved[nu] = 2 + (value[nu] - 2) * np.exp(step[nu] / (value[nu] - 2))
-        return pd.Series(moved, self._names())
+        return pd.Series(moved[:, 0], self._names()), pd.Series(moved[:, 1], self._names())
 
     def _draw(self, draws: int, rng: np.random.Generator) -> Parameters:
         self._check_maximum()

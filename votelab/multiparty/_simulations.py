@@ -50,11 +50,6 @@ class Simulations(Summarised):
         """The standard deviation of the draws, as rows by parties."""
         return pd.DataFrame(self.draws.std(axis=0, ddof=1), self.rows, self.parties)
 
-    @property
-    def sd(self) -> pd.DataFrame:
-        """The same as :attr:`se`, under the name that seats and roll calls use for it."""
-        return self.se
-
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the mean, standard error and percentile interval of the draws.
 

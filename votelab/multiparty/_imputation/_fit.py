@@ -232,7 +232,7 @@ def impute(
         _note_approximation(districts, draws, notes)
     result = Imputations(completed, mle, draws, imputed, notes)
     notes.extend(overlap.notes())
-    result._note_changed_winners()
+    _note_changed_winners(completed, notes)
     notes.extend(variables.notes)
     districts.note_assumptions(notes)
     notes.extend(districts.provenance(sheet, variables.covariates))
@@ -306,6 +306,25 @@ def _note_approximation(districts: Districts, draws: ParameterDraws, notes: Note
         )
     else:
         notes.add("This approximates the posterior of a model fitted with no constraint.")
+
+
+def _note_changed_winners(completed: Completed, notes: Notes) -> None:
+    """Say in how many districts the imputed winner is not the real one."""
+    shares, censored = completed.districts.shares, completed.districts.censored
+    first = completed.shares().argmax(axis=-1)
+    # Parties that tied for first place may come out in either order.
+    changed = (shares[np.arange(len(shares)), first] < shares.max(axis=1)).mean(axis=0)
+    if censored.any():
+        notes.add(
+            f"Whole rows are redrawn in {censored.sum():,} districts, the shares of those who "
+            f"stood included. On average the winner changes in {changed[censored].sum():,.0f} "
+            "of them."
+        )
+    if changed[~censored].any():
+        notes.add(
+            "Other districts in which an absent party is imputed to win, on average: "
+            f"{changed[~censored].sum():,.1f}."
+        )
 
 
 def _gain_without_constraint(

@@ -22,6 +22,7 @@ from scipy.optimize import brentq
 from votelab._core.arrays import Floats, matvec, unique_rows
 from votelab._core.errors import InputError
 from votelab._core.numerics import dependent_columns, solver
+from votelab.multiparty._checks import Overlap
 from votelab.multiparty._data import Parties
 from votelab.multiparty._distribution import (
     Parameters,
@@ -32,7 +33,7 @@ from votelab.multiparty._distribution import (
     t_weights,
 )
 from votelab.multiparty._imputation._data import Variables
-from votelab.multiparty._likelihood import NU_RANGE, Block, Terms
+from votelab.multiparty._likelihood import NU_RANGE, Block, Terms, density_terms
 from votelab.multiparty._optimise import least_squares
 
 
@@ -265,7 +266,7 @@ def initialise(
                 "is known. Leave it out, or use fewer covariates."
             )
     if ridge is None:
-        ridge = _default_ridge(data, used, residuals)
+        ridge = _default_ridge(data, Overlap(districts, data.needed).rare, residuals)
     # A party's error is measured from its district's average, which takes up one q-th of it.
     q = np.maximum(used.sum(axis=1, keepdims=True), 2)  # a row with no votes has no errors
     of_parties = (centred**2 * q / (q - 1)).sum(axis=0) / used.sum(axis=0)
@@ -274,9 +275,9 @@ def initialise(
     return ecme, Parameters(np.column_stack(slopes), ecme.unrelated, nu or 8.0)
 
 
-def _default_ridge(data: IncompleteData, used: np.ndarray, residuals: Floats) -> float:
+def _default_ridge(data: IncompleteData, rare: np.ndarray, residuals: Floats) -> float:
     """Return no ridge unless some party is rare, or few rows are complete."""
-    rare, size = used.sum(axis=0) < data.needed, len(data.contrast)
+    size = len(data.contrast)
     if rare.any() and not rare.all():
         # With less, a party seen a few times seems to be explained by the others, and its intervals
         # are too narrow.
@@ -299,12 +300,8 @@ class IncompleteRows(Block):
     def terms(self, mean: Floats, scatter: Floats, nu: float) -> Terms:
         data, inverse = self._data, np.linalg.inv(scatter)
         given = data.given(mean, scatter)
-        scaled = given.errors @ data.contrast.T @ inverse
-        weighted = t_weights(given.distance, data.sizes, nu)[:, None] * scaled
-        conditional = inverse @ data.missing_scatter(given, np.ones(len(mean))) @ inverse
-        return Terms(
-            t_log_density(given.distance, given.log_determinant, data.sizes, nu),
-            weighted,
-            (weighted.T @ scaled + conditional - len(mean) * inverse) / 2,
-            nu_score(given.distance, data.sizes, nu).sum(),
-        )
+        errors, distance = given.errors @ data.contrast.T, given.distance
+        terms = density_terms(errors, scatter, nu, distance, given.log_determinant, data.sizes)
+        # The missing values vary about their centres, which adds to the expected squares.
+        missing = inverse @ data.missing_scatter(given, np.ones(len(mean))) @ inverse
+        return terms._replace(by_scatter=terms.by_scatter + missing / 2)

@@ -203,23 +203,6 @@ class Imputations(Summarised):
         labelled = index.names != [None] or index.dtype.kind not in "iu"
         export(pd.concat(tables, ignore_index=not labelled), path)
 
-    def _note_changed_winners(self) -> None:
-        shares, censored = self._districts.shares, self._districts.censored
-        first = self._completed.shares().argmax(axis=-1)
-        # Parties that tied for first place may come out in either order.
-        changed = (shares[np.arange(len(shares)), first] < shares.max(axis=1)).mean(axis=0)
-        if censored.any():
-            self._notes.add(
-                f"Whole rows are redrawn in {censored.sum():,} districts, the shares of those who "
-                f"stood included. On average the winner changes in "
-                f"{changed[censored].sum():,.0f} of them."
-            )
-        if changed[~censored].any():
-            self._notes.add(
-                "Other districts in which an absent party is imputed to win, on average: "
-                f"{changed[~censored].sum():,.1f}."
-            )
-
     def _facts(self) -> dict[str, str]:
         facts = {
             "Imputations": str(self._m),
