@@ -316,7 +316,7 @@ def _check_all_are_candidates(
     no_party = _matching(parties, (_UNATTACHED | MISSING_WORDS | {"other", "others"}).__contains__)
     refused = _matching(parties, _NO_CANDIDATE.fullmatch) | _matching(parties, TOTAL.fullmatch)
     shares = rows["votes"] / rows.groupby("district")["votes"].transform("sum")
-    always_half = (shares.groupby(parties).transform("min") >= 0.5) & (parties.nunique() > 2)
+    always_half = shares.between(0.5, 0.56).groupby(parties).transform("all")  # or a little more
     suspect = _matching(parties, WORDS.fullmatch) & always_half.to_numpy()
     for position in set(range(len(sheet.names))) - set(map(sheet.position, used)):
         column = sheet.at(position)
