@@ -1,8 +1,8 @@
 """One look for every figure, and the small pieces that the models' plots share."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from itertools import cycle
 from typing import Any
 
@@ -131,9 +131,11 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def axes_or_new(ax: Axes | None, height: float = 4) -> Axes:
-    """Return the user's axes, or those of a new figure of the book's width."""
-    return plt.subplots(figsize=(7, height))[1] if ax is None else ax
+@contextmanager
+def drawing(ax: Axes | None, height: float = 4) -> Iterator[Axes]:
+    """Apply the style, and yield the user's axes or those of a new figure of the book's width."""
+    with context():
+        yield plt.subplots(figsize=(7, height))[1] if ax is None else ax
 
 
 def as_panels(axes: Any, count: int) -> np.ndarray:

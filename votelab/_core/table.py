@@ -40,8 +40,10 @@ def table(
     --------
     >>> import votelab
     >>> poll = votelab.datasets.irish_poll_1997()
-    >>> fits = {"One bloc": votelab.ballots.fit(poll, 1), "Two": votelab.ballots.fit(poll, 2)}
-    >>> table = votelab.table(fits, terms={"dampening[2]": "Second preference"})
+    >>> one = votelab.ballots.fit(poll, 1)
+    >>> two = votelab.ballots.fit(poll, 2)
+    >>> terms = {"dampening[2]": "Second preference"}
+    >>> table = votelab.table({"One bloc": one, "Two": two}, terms)
     >>> table.loc["N", "Two"].item()
     1083.0
     """

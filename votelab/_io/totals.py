@@ -98,7 +98,7 @@ class _Search:
         if any(TOTAL.fullmatch(name) or _ENDS_IN_TOTAL.search(name) for name in names):
             return 0
         if any(map(WORDS.search, names)):
-            return 0 if self.kind == "districts" else 0.05
+            return 0 if self.kind == "districts" else 0.25
         return 0.01 if theirs and not own else 1
 
     def chance(self, total: Floats, others: Ints) -> float:

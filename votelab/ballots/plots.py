@@ -25,7 +25,7 @@ from votelab.ballots._results import MixtureFit
 from votelab.ballots._selection import CRITERIA, Comparison
 from votelab.ballots._specification import MODELS
 from votelab.ballots._stv import Count
-from votelab.style import MARKERS, as_panels, axes_or_new, spread
+from votelab.style import MARKERS, as_panels, drawing, spread
 
 __all__ = [
     "bloc_shares",
@@ -80,8 +80,7 @@ def counts(count: Count, *, ax: Axes | None = None) -> Axes:
     colours = style.colours(count.ballots.candidates, count.ballots.parties)
     last, decided = table.shape[1], count._decided_at
     top, right = 1.08 * max(table.to_numpy().max(), count.quota), 1.03 * last
-    with style.context():
-        ax = axes_or_new(ax, max(4.8, 0.25 * len(table)))
+    with drawing(ax, max(4.8, 0.25 * len(table))) as ax:
         heights = spread(table[1] / top, 0.045, 0.02, 1)
         for (name, votes), y in zip(table.iterrows(), heights, strict=True):
             shown, colour = votes.loc[: count._excluded_at.get(name, last + 1) - 1], colours[name]
@@ -204,8 +203,7 @@ def conditional_mosaic(
     shares = mixture.conditional_support(without, dampened=dampened)[blocs]
     shares = shares.loc[sorted(shares.index, key=lambda name: parties.get(name, ""))]
     colours = style.colours(list(mixture.support.index), parties)
-    with style.context():
-        ax = axes_or_new(ax, 4.6)
+    with drawing(ax, 4.6) as ax:
         _draw_mosaic(ax, shares, mixture.weights[blocs], colours)
         names = [style.literal(f"{x} ({parties[x]})" if x in parties else x) for x in shares.index]
         keys = [Patch(color=colours[name]) for name in shares.index]
@@ -357,8 +355,7 @@ def dampening(fits: Fits, *, alpha: float = 0.05, ax: Axes | None = None) -> Axe
     'Level of preference'
     """
     labelled = _labelled(fits)
-    with style.context():
-        ax = axes_or_new(ax, 3.6)
+    with drawing(ax, 3.6) as ax:
         for (label, fit), colour, marker in _with_looks(labelled.items()):
             values = fit.dampening.iloc[: fit._voters.choices().max()]
             limits = fit.conf_int(alpha).reindex([f"dampening[{t}]" for t in values.index])
@@ -436,8 +433,7 @@ def bloc_shares(
     smooth = is_number and len(values) > _FEW_VALUES
     grid = np.linspace(values.min(), values.max(), 101) if smooth else values.to_list()
     shares = fit.predict({covariate: grid, **held}, alpha)
-    with style.context():
-        ax = axes_or_new(ax, 3.6)
+    with drawing(ax, 3.6) as ax:
         blocs = fit.weights.index
         offsets = 0.4 * (np.arange(len(blocs)) - (len(blocs) - 1) / 2) / len(blocs)
         for (bloc, offset), colour, marker in _with_looks(zip(blocs, offsets, strict=True)):
@@ -502,8 +498,7 @@ def model_choice(comparison: Comparison, criterion: str = "bic", *, ax: Axes | N
     check_type(comparison, Comparison, "the result of ballots.compare()")
     check_choice("criterion", criterion, comparison._criteria())
     gaps = comparison.table[criterion] - comparison.table[criterion].max()
-    with style.context():
-        ax = axes_or_new(ax)
+    with drawing(ax) as ax:
         groups = gaps.groupby(["model", "noise"], sort=False)
         for ((model, noise), values), marker in zip(groups, cycle(MARKERS)):
             label = f"{MODELS[model]} with noise" if noise else MODELS[model]
@@ -552,8 +547,7 @@ def predictive_check(check: pd.DataFrame, *, labels: int = 3, ax: Axes | None = 
     ends = check[["observed", "lower", "upper"]].to_numpy()
     low, high = np.nanmin(ends), np.nanmax(ends)
     span = high - low or 1
-    with style.context():
-        ax = axes_or_new(ax)
+    with drawing(ax) as ax:
         ax.axline((low, low), slope=1, color="black", lw=0.8)
         ax.hlines(check["observed"], check["lower"], check["upper"], color="0.6", lw=1)
         for rows, marker, label in ((~outside, "o", "Inside"), (outside, "x", "Outside")):

@@ -22,7 +22,7 @@ from votelab.multiparty._imputation._augmentation import effective_draws
 from votelab.multiparty._imputation._results import Imputations, PooledFit
 from votelab.multiparty._results import MultipartyFit
 from votelab.multiparty._simulations import Effect, Simulations
-from votelab.style import MARKERS, as_panels, axes_or_new
+from votelab.style import MARKERS, as_panels, drawing
 
 __all__ = [
     "arrows",
@@ -250,8 +250,7 @@ def coverage(
     for fit in fits.values():
         check_type(fit, MultipartyFit, "results of multiparty.fit()")
     table = pd.DataFrame([fit.coverage(levels) for fit in fits.values()])
-    with style.context():
-        ax = axes_or_new(ax)
+    with drawing(ax) as ax:
         for level, marker in zip(levels, MARKERS, strict=False):
             (line,) = ax.plot(100 * table[level].to_numpy(), marker=marker)
             ax.axhline(100 * level, color=line.get_color(), ls=":")
@@ -307,8 +306,7 @@ def arrows(effects: Mapping[Any, Effect], party: str, *, ax: Axes | None = None)
     corner = np.abs(gain) / np.sqrt(3)  # the lean if one rival does not move
     widest = max(np.abs(lean).max(), corner.max())
     starts = np.arange(len(effects)) * max(2.2 * widest, 3.2 * (high - low) / len(gain))
-    with style.context():
-        ax = axes_or_new(ax, 2.8)
+    with drawing(ax, 2.8) as ax:
         ax.axhline(0, color="black", lw=0.8)
         ax.errorbar(starts + lean, gain, error, fmt="none", color="grey", capsize=3, lw=1)
         colour = style.colours(list(mean.columns))[party]
@@ -492,8 +490,7 @@ def missing_information(fit: PooledFit, *, ax: Axes | None = None) -> Axes:
     """
     check_type(fit, PooledFit, "the result of imputations.fit()")
     values = fit.missing_information
-    with style.context():
-        ax = axes_or_new(ax, 0.9 + 0.22 * len(values))
+    with drawing(ax, 0.9 + 0.22 * len(values)) as ax:
         ax.barh([style.literal(name) for name in values.index], values)
         ax.set(xlabel="Fraction of missing information", xlim=(0, 1))
         ax.set_ylim(len(values) - 0.4, -0.6)

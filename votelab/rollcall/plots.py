@@ -14,7 +14,7 @@ from votelab._core.errors import as_list, check_choice, check_type
 from votelab.rollcall._checks import PredictiveCheck
 from votelab.rollcall._quantities import RollcallFit
 from votelab.rollcall._results import SampledFit
-from votelab.style import as_panels, axes_or_new, spread
+from votelab.style import as_panels, drawing, spread
 
 __all__ = ["caterpillar", "effects", "predictive_check", "traces"]
 
@@ -107,8 +107,7 @@ def caterpillar(
     check_type(fit, RollcallFit, "the result of rollcall.fit()")
     table = fit.intercepts(factor).sort_values("mean")
     table["rank"] = ranks = np.arange(1, len(table) + 1)
-    with style.context():
-        ax = axes_or_new(ax)
+    with drawing(ax) as ax:
         ax.vlines(ranks, table["lower"], table["upper"], color=_BLUE, alpha=0.4, lw=1)
         ax.plot(ranks, table["mean"], ".", color=_BLUE, ms=4)
         ax.axhline(0, color="black", lw=0.8)
@@ -152,8 +151,7 @@ def effects(differences: Mapping[str, pd.Series], *, ax: Axes | None = None) -> 
     check_type(differences, Mapping, "a dict from a label to the result of fit.effect()")
     table = 100 * pd.DataFrame(differences).T
     rows = np.arange(len(table))
-    with style.context():
-        ax = axes_or_new(ax, 1 + 0.35 * len(table))
+    with drawing(ax, 1 + 0.35 * len(table)) as ax:
         ax.hlines(rows, table["lower"], table["upper"], color=_BLUE)
         ax.plot(table["mean"], rows, "o", color=_BLUE)
         ax.axvline(0, color="black", lw=0.8)

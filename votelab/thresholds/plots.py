@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from votelab import style
 from votelab._core.errors import InputError, check_type
-from votelab.style import as_panels, axes_or_new, spread
+from votelab.style import as_panels, drawing, spread
 from votelab.thresholds._model import expected_shares
 from votelab.thresholds._results import Systems, ThresholdFit
 from votelab.thresholds._tests import AnyFit, SimulationTest, check_fit
@@ -68,8 +68,7 @@ def curve(fit: AnyFit, election: Any = None, *, ax: Axes | None = None) -> Axes:
     order = np.argsort(-field, axis=1, kind="stable")
     shares = expected_shares(np.take_along_axis(field, order, axis=1), fit.system._row)[0]
     points = data.to_frame(share=100 * data.seats / data.totals[:, None])
-    with style.context():
-        ax = axes_or_new(ax, 4.4)
+    with drawing(ax, 4.4) as ax:
         ax.plot([0, top], [0, top], color="grey", ls=":", label="Proportional")
         ax.scatter(points["percent"], points["share"], 16, _BLUE, alpha=0.6, clip_on=False)
         ax.plot(votes, 100 * shares[order == 0], color=_RED, label="Fitted curve")
@@ -117,8 +116,7 @@ def location(fit: ThresholdFit, election: Any, *, ax: Axes | None = None) -> Axe
     ends = table["upper"][np.isfinite(table["upper"])]
     x = np.linspace(min(latent.ppf(0.002), -0.2), max([latent.ppf(0.998), *(ends * 1.05)]), 1500)
     boost = np.append(table["after"] / np.maximum(table["before"], 1e-300), 0)
-    with style.context():
-        ax = axes_or_new(ax, 3.4)
+    with drawing(ax, 3.4) as ax:
         ax.plot(x, latent.pdf(x), color="black", label="Before seeing the seats")
         after = latent.pdf(x) * boost[np.searchsorted(table["upper"], x)]
         ax.fill_between(x, after, color=_BLUE, alpha=0.5, lw=0, label="After")
@@ -215,8 +213,7 @@ def restricted(systems: Systems | pd.DataFrame, *, labels: int = 5, ax: Axes | N
     """
     table = _table(systems, ["beta", "beta_restricted"])
     x, y = table["beta"], table["beta_restricted"]
-    with style.context():
-        ax = axes_or_new(ax, 4.4)
+    with drawing(ax, 4.4) as ax:
         ax.axline((1, 1), slope=1, color="grey", ls=":")
         ax.axvline(1, color="grey", lw=0.8)
         ax.scatter(x, y, 20, _BLUE)
@@ -253,8 +250,7 @@ def residuals(fit: AnyFit, *, ax: Axes | None = None) -> Axes:
     """
     check_fit(fit)
     table = fit.fitted()
-    with style.context():
-        ax = axes_or_new(ax, 3.6)
+    with drawing(ax, 3.6) as ax:
         ax.axhspan(-2, 2, color="black", alpha=0.06, lw=0)
         ax.axhline(0, color="black", lw=0.8)
         ax.scatter(table["percent"], table["residual"], 14, _BLUE, alpha=0.6)
@@ -322,8 +318,7 @@ def null_distribution(test: SimulationTest, *, ax: Axes | None = None) -> Axes:
     """
     check_type(test, SimulationTest, "the result of a test, such as thresholds.fit_test()")
     low, high = np.quantile(test.simulated, [0.01, 0.99])
-    with style.context():
-        ax = axes_or_new(ax, 3)
+    with drawing(ax, 3) as ax:
         ax.hist(
             test.simulated, 40, range=(low, high), color=_BLUE, alpha=0.6, label="Under the null"
         )

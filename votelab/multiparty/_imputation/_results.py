@@ -322,7 +322,7 @@ class PooledFit(Quantities):
 
     def _statistics(self) -> dict[str, float]:
         """Leave out ``loglik``, which belongs to the imputation model."""
-        return {"nu": self.nu, "N": self.nobs, "Imputations": len(self.estimates)}
+        return {"N": self.nobs, "Imputations": len(self.estimates), "nu of the weights": self.nu}
 
     def summary(self) -> Summary:
         table = self._estimates().assign(missing=self.missing_information)
