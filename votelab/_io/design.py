@@ -13,7 +13,14 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from votelab._core.arrays import Floats
 from votelab._core.errors import InputError
-from votelab._core.formulas import factor_variables, factors_of, hint, parse_formula, variables_of
+from votelab._core.formulas import (
+    coded_variables,
+    factor_variables,
+    factors_of,
+    hint,
+    parse_formula,
+    variables_of,
+)
 from votelab._core.numerics import check_rank, steady_basis
 from votelab._io.columns import is_whole_text, read_labels, read_variable
 from votelab._io.labels import match_labels
@@ -125,11 +132,9 @@ class Design:
 
     def __init__(self, formula: str, sheet: Sheet, frame: pd.DataFrame | None = None) -> None:
         self.formula, self.variables = formula, variables_of(formula, sheet)
-        self._coded, self._multiplied = set[str](), set[str]()
+        self._coded, self._multiplied = coded_variables(formula, sheet), set[str]()
         for factor in factors_of(formula):
-            if re.search(r"\bC\(", factor.expr):
-                self._coded |= factor_variables(factor, sheet)
-            elif "*" in factor.expr and not re.search("[&|~]", factor.expr):
+            if "*" in factor.expr and not re.search(r"[&|~]|\bC\(", factor.expr):
                 self._multiplied |= factor_variables(factor, sheet)
         if frame is None:
             frame = covariates(sheet, self.variables, coded=self._coded)

@@ -36,7 +36,7 @@ class Sheet:
     ) -> None:
         self.options = replace(options or Options(), encoding=encoding)
         self.notes, self.delimiter = Notes(), ""
-        self.codes: dict[str, pd.Series] = {}  # behind Stata's value labels
+        self.codes: dict[str, pd.Series] = {}  # behind the value labels of Stata and haven
         self.dashes: list[str] = []  # columns in which read_table found dashes
         self.marks: Counter[str] | None = None  # how points and commas are used, once that is asked
         self.as_text = False
@@ -81,9 +81,14 @@ class Sheet:
         return cls.of(new, encoding)
 
     def _recall(self, earlier: Mapping[str, Any]) -> None:
-        """Take up the options that ``read_table`` was given for this table, and its notes."""
+        """Take up the options that ``read_table`` was given, its notes and its value labels."""
         self.notes.extend(earlier.get("notes", []))
         self.dashes += earlier.get("dashes", [])
+        for name, codes in earlier.get("codes", {}).items():
+            column = self.frame.get(name)
+            unchanged = getattr(column, "dtype", None) == "category" and column.index.is_unique
+            if unchanged and set(column.cat.categories) <= set(codes):
+                self.codes[name] = column.astype(object).map(codes)
         for name, value in earlier.get("options", {}).items():
             if getattr(self.options, name) == getattr(Options(), name):
                 self.options = replace(self.options, **{name: value})

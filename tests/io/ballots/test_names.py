@@ -49,7 +49,9 @@ def test_an_option_that_everyone_ranks_is_no_overvote(read):
     assert (votes.lengths()[3], warned) == (3, "")
 
 
-@pytest.mark.parametrize("cell", ["*Ada", "Write-in", "UWI", "BLANK"])
+@pytest.mark.parametrize(
+    "cell", ["Ada/Zed", "Ada Cy", "(Ada Cy)", "*Ada", "Write-in", "UWI", "BLANK"]
+)
 def test_a_doubtful_candidate_is_named(read, cell):
     votes, warned = read(election(cell))
     assert cell in votes.candidates
@@ -72,7 +74,9 @@ def test_names_that_differ_only_in_formatting_warn(read, text):
     assert "were read as two candidates" in read(text)[1]
 
 
-@pytest.mark.parametrize("other", ["Ada Lee.", "Ada-Lee", "AdaLee"])
+@pytest.mark.parametrize(
+    "other", ["Ada Lee.", "AdaLee", "Ada Lee (5471)", "REP Ada Lee", '"Lee, Ada"', "Ada Lee (Red)"]
+)
 def test_another_spelling_warns_unless_a_ballot_has_both(read, other):
     text = f"rank 1,rank 2\nAda Lee,Bo\n{other},Bo\nBo,\n"
     assert "were read as two candidates" in read(text)[1]

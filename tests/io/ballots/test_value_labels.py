@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from votelab import InputError
+from votelab import InputError, read_table
 
 RANKS = {"Ann": [1, 1, 2, 3], "Bob": [2, 3, 1, 1], "Cy": [3, 2, 3, 2]}
 PAPERS = ["Ann Bob Cy", "Ann Cy Bob", "Bob Ann Cy", "Bob Cy Ann"]
@@ -83,3 +83,8 @@ def test_labels_may_be_names(read):
 def test_a_scale_that_starts_with_the_worst_is_refused(read):
     with pytest.raises(InputError, match="row 1, column 'Ann': 1 is the worst"):
         read(stata(RANKS, ["Worst", "Middle", "Best"]))
+
+
+def test_the_codes_outlast_read_table_and_sorting(read, papers):
+    table = read_table(stata(RANKS, ["Best", "Middle", "Worst"]))
+    assert papers(read(table.sort_values("Bob").reset_index(drop=True))[0]) == PAPERS

@@ -6,16 +6,17 @@ real name. The ballots settle it: voters rank a real candidate beside the others
 
 import html
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from votelab._core.arrays import unique_rows
 from votelab._core.errors import DataWarning, InputError
 from votelab._core.notes import some
-from votelab._io.ballots.cleaning import OVERVOTE, SKIPPED, Mark, check_candidates
+from votelab._io.ballots.cleaning import MAX_CANDIDATES, OVERVOTE, SKIPPED, Mark, check_candidates
 from votelab._io.ballots.wording import (
     NOT_A_PERSON,
     is_overvote,
@@ -39,6 +40,7 @@ _ANY_TIE = "|".join(_TIES)
 _TAG_OR_INVISIBLE = re.compile(r"</?[a-zA-Z][^<>]*>|[\u00ad\u200b-\u200f\u2060\ufeff]|^#+ ")
 _LINK = re.compile(r"\[([^\[\]]+)\]\([^()]*\)")
 _EMPHASIS = re.compile(r"([*_`~]{1,3})(.+?)\1")
+_PLAIN_WORDS = re.compile(r"(?![A-Z]{3} )([^\W\d]|[ '-])+")  # but for a tag such as "REP "
 _WRITE_IN = re.compile(r"write[ _-]?in|^uwi$|^undeclared$", re.I)
 
 
@@ -200,9 +202,22 @@ def _find_decorated(papers: Papers, names: set[str], known: set[str]) -> dict[st
     return found
 
 
+def _similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
+    """Return look-alikes, and pairs such as "Ann Lee" and "Lee, Ann (Red)" or "Ann Lee/Zed"."""
+    pairs = look_alikes(names, _without_markup)
+    words = {name: set(re.findall(r"[\w+#]+", label_key(name))) for name in names[:MAX_CANDIDATES]}
+    times = Counter(word for held in words.values() for word in held)
+    for short, long in combinations(sorted(filter(words.get, words), key=len), 2):
+        # A plain word of its own makes "Social Labour" another party than "Labour".
+        own_word = _PLAIN_WORDS.fullmatch(long) and any(times[word] == 1 for word in words[long])
+        if words[short] <= words[long] and not own_word:
+            pairs.append((short, long))
+    return pairs
+
+
 def _check_names(papers: Papers, names: Sequence[str]) -> None:
     """Warn of names that may be one candidate spelled in two ways, or no candidate at all."""
-    for one, other in look_alikes(names, _without_markup):
+    for one, other in _similar_names(names):
         if papers.ranked_together(one, other):
             continue
         pair, remedy = f"{one!r} and {other!r}", "Correct a slip or a tie, or pass candidates=."
