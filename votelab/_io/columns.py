@@ -316,9 +316,6 @@ def read_table(
         )
     remembered = {name: getattr(table.options, name) for name in ("decimal", "thousands", "totals")}
     frame.attrs["votelab"] = {"notes": list(table.notes), "dashes": dashes, "options": remembered}
-    frame.attrs["votelab"]["codes"] = {
-        name: codes.groupby(table.frame[name], observed=True).first().to_dict()
-        for name, codes in table.codes.items()
-        if table.names.count(name) == 1
-    }
+    labelled = [name for name in table.codes if table.names.count(name) == 1]
+    frame.attrs["votelab"]["labels"] = {name: table.value_labels(name) for name in labelled}
     return frame

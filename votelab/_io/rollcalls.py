@@ -132,6 +132,11 @@ def _read_codes(sheet: Sheet, columns: list[Any], codes: list[Any]) -> np.ndarra
         frame = frame.copy()
         for name in dashed:
             frame[name] = frame[name].astype(object).mask(is_dash(frame[name]), dash)
+    for name in set(sheet.codes).intersection(columns):  # a choice may be given by label or by code
+        by_code = ~frame[name].map(label_key).isin(meaning) & frame[name].notna()
+        by_code &= sheet.codes[name].map(label_key).isin(meaning)
+        frame = frame.copy(deep=False)
+        frame[name] = frame[name].astype(object).mask(by_code, sheet.codes[name])
     cells = frame.to_numpy()
     positions, seen = pd.factorize(cells.ravel())
     keys = [label_key(code) for code in seen]
@@ -174,9 +179,12 @@ def _check_vote_names(notes: Notes, columns: list[Any]) -> None:
         )
 
 
-def find_non_attached(notes: Notes, column: pd.Series, non_attached: Any) -> np.ndarray:
+def find_non_attached(
+    sheet: Sheet, heading: str, column: pd.Series, non_attached: Any
+) -> np.ndarray:
     """Mark the lines that have no group, and warn of names of groups that may be slips."""
-    labels, given = column.dropna().unique().tolist(), _flat_list(non_attached)
+    notes, labels = sheet.notes, column.dropna().unique().tolist()
+    given = [sheet.value_labels(heading).get(name, name) for name in _flat_list(non_attached)]
     matches = match_labels(given, labels)
     listed = [labels[k] for found in matches for k in found]
     groups = [label for label in labels if label not in listed]

@@ -250,11 +250,11 @@ def _guess_party(sheet: Sheet, columns: Columns, group: Ints) -> str | None:
     return max(found)[1] if found else None
 
 
-def _rows_named(sheet: Sheet, rows: Rows, given: Names, argument: str) -> np.ndarray:
+def _rows_named(sheet: Sheet, rows: Rows, wanted: list[Any], argument: str) -> np.ndarray:
     """Say which rows belong to the parties that ``others=`` or ``exempt=`` names."""
     codes, names = pd.factorize(rows["party"])
     keys = [label_key(sheet.without_footnotes(name)) for name in names]
-    wanted, chosen, unknown = as_list(given), np.zeros(len(codes), dtype=bool), []
+    chosen, unknown = np.zeros(len(codes), dtype=bool), []
     for name, best in zip(wanted, match_labels(wanted, names.tolist(), True), strict=True):
         # Its spelling may vary between elections. Within one, another spelling is another party.
         named = np.isin(codes, best)
@@ -282,8 +282,10 @@ def _classify(sheet: Sheet, columns: Columns, party: str | None, rows: Rows) -> 
         raise InputError(
             "others= and exempt= need the parties' names. Pass their column as party=."
         )
-    rows["other"] = _rows_named(sheet, rows, columns.others, "others")
-    rows["exempt"] = _rows_named(sheet, rows, columns.exempt, "exempt")
+    label_of = sheet.value_labels(party) if party else {}
+    for key, argument in (("other", "others"), ("exempt", "exempt")):
+        wanted = [label_of.get(name, name) for name in as_list(getattr(columns, argument))]
+        rows[key] = _rows_named(sheet, rows, wanted, argument)
     sheet.validate(
         ~(rows["other"] & rows["exempt"]), party, "name it in others= or exempt=, not both."
     )

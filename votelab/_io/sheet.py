@@ -84,8 +84,8 @@ class Sheet:
         """Take up the options that ``read_table`` was given, its notes and its value labels."""
         self.notes.extend(earlier.get("notes", []))
         self.dashes += earlier.get("dashes", [])
-        for name, codes in earlier.get("codes", {}).items():
-            column = self.frame.get(name)
+        for name, labels in earlier.get("labels", {}).items():
+            column, codes = self.frame.get(name), {label: x for x, label in labels.items()}
             unchanged = getattr(column, "dtype", None) == "category" and column.index.is_unique
             if unchanged and set(column.cat.categories) <= set(codes):
                 self.codes[name] = column.astype(object).map(codes)
@@ -143,6 +143,13 @@ class Sheet:
 
     def column(self, name: Any) -> pd.Series:
         return self.at(self.position(name))
+
+    def value_labels(self, name: Any) -> dict[Any, Any]:
+        """Return the label of each code in a column from Stata or haven, and otherwise nothing."""
+        if (column := self.column(name)).name not in self.codes:
+            return {}
+        codes = self.codes[column.name].loc[column.index]
+        return column.groupby(codes).first().to_dict()
 
     def labels_of(self, rows: Sequence[int]) -> list[Any]:
         return self.frame.index[list(rows)].tolist()

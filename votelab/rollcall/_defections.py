@@ -133,7 +133,7 @@ def defections(
     sheet = Sheet.of(data, encoding)
     codes = [yes, no, abstain, absent]
     table, cast, roles = read_records(sheet, member, group, vote, choice, keep, codes)
-    no_group = find_non_attached(sheet.notes, table["group"], non_attached)
+    no_group = find_non_attached(sheet, group, table["group"], non_attached)
 
     # Each rule marks the rows that it leaves out. The first three do not help to set the line.
     present = cast != ABSENT
