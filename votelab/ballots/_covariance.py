@@ -6,6 +6,7 @@ the coordinates (``Parameters.vector``) is::
     V = B^-1,  where B = sum over i of w_i^2 s_i s_i'       (the empirical information)
     V = H^-1 B H^-1                                         (the robust sandwich)
 
+B is also called the outer product of gradients (OPG, or BHHH), and the weights have a mean of one.
 The delta method then gives J V J' for what a fit reports. The chapter "Mixtures: finding the voting
 blocs" derives the first form, "Who is in each bloc?" the second, and "How many blocs?" the number
 of parameters.

@@ -1,9 +1,13 @@
-"""Katz and King's estimator: maximum likelihood for the logistic t, with censoring.
+"""Katz and King's estimator: full-information maximum likelihood (FIML), with censoring.
 
-:func:`fit` starts from least squares on the log votes, maximises the likelihood of ``_likelihood``
-by the Newton's method of ``_optimise``, and takes the covariance from the Hessian. The chapters
-"The logistic t" and "When parties do not stand" derive it. An optional :class:`Prior` makes the
-estimate a posterior mode, as in "Borrowing strength".
+The additive log-ratios of the votes follow a multivariate t regression, so the shares follow the
+logistic t. :func:`fit` starts from least squares on the log votes, and maximises the likelihood of
+``_likelihood`` by the Newton's method of ``_optimise``. The covariance is the inverse of the
+observed information, which ``_results`` carries to the scales, correlations and nu by the delta
+method. ``_quantities`` simulates expected votes and seats from it.
+
+The chapters "The logistic t" and "When parties do not stand" derive the estimator. An optional
+:class:`Prior` makes it a posterior mode, as in "Borrowing strength".
 """
 
 from collections.abc import Iterable, Mapping, Sequence

@@ -18,7 +18,7 @@ from votelab._io.files import TableSource
 from votelab._io.sheet import Sheet
 from votelab.multiparty._data import Districts, Parties
 from votelab.multiparty._distribution import LEVELS, LogisticT
-from votelab.multiparty._imputation._augmentation import effective_draws
+from votelab.multiparty._imputation._augmentation import effective_sample_size
 from votelab.multiparty._imputation._results import Imputations, PooledFit
 from votelab.multiparty._results import MultipartyFit
 from votelab.multiparty._simulations import Effect, Simulations
@@ -446,7 +446,7 @@ def chain(
     check_whole("panels", panels, 1)
     if (series := imputations.chain) is None:
         raise InputError(f"method={imputations.method!r} runs no chain. Use method='augment'.")
-    ess = effective_draws(series.to_numpy()[imputations.burn_in :])
+    ess = effective_sample_size(series.to_numpy()[imputations.burn_in :])
     slowest = [j for j in np.argsort(ess) if np.ptp(series.iloc[:, j])][:panels]
     with style.context():
         if axes is None:

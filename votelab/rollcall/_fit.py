@@ -1,7 +1,13 @@
 """Fitting the crossed random-effects model, which ``_likelihood`` sets out.
 
 Every fit reads the table, and fits the coefficients alone, which gives starting values and reveals
-separation. Then it maximises Laplace's approximation, or runs the chains of a sampler.
+separation. Then it takes one of three methods:
+
+- "mcmc", the default: Hamiltonian Monte Carlo (``_hmc``), preconditioned by a Laplace fit.
+- "gibbs": Albert and Chib's Gibbs sampler, with a latent normal for each row (``_gibbs``).
+- "laplace": the maximum of Laplace's approximation to the likelihood (``_laplace``).
+
+A sampler reports the posterior's means, standard deviations and equal-tailed intervals.
 """
 
 import re

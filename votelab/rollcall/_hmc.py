@@ -7,9 +7,10 @@ is nearly standard normal. With the optimum of Laplace's method and its informat
     omega = the optimum's omega + shift,     shift (the chapter's xi) = gamma q_omega,
     theta = k^2 (centre + drift shift) + k M q_theta,     where M M' = info^-1.
 
-M straightens the ridges. The stretch k opens the funnel: it lets each intercept's spread follow
-its factor's variance, as far as the prior and not the data decides that intercept. The drift is
-the package's addition, and gamma holds omega's standard errors.
+M is a preconditioner, which straightens the ridges. The stretch k is a partial non-centring, which
+opens the funnel: it lets each intercept's spread follow its factor's variance, as far as the prior
+and not the data decides that intercept. The drift moves the centre with the variances, and is the
+package's addition. gamma holds omega's standard errors. The "head" of theta is (beta, a).
 
 A poor choice here can make the chain stick, but it cannot change the target.
 """
@@ -209,7 +210,7 @@ class Hamiltonian(Gibbs):
         return chance
 
     def draw_errors(self, theta: Floats, rng: np.random.Generator) -> Floats:
-        """Draw step 6 as the inverse of U Phi(t), in logarithms. Minus log U is exponential.
+        """Draw the latent normals by inverting U Phi(t), in logs. Minus log U is exponential.
 
         That is slower than Gibbs's own way, but smooth in theta. So the last digits, in which
         processors differ, cannot send the chain down another path.

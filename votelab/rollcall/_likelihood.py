@@ -1,4 +1,7 @@
-"""The likelihood, prior and posterior, set out in the chapter "Who defects? A crossed probit".
+"""The likelihood, prior and posterior of a probit with crossed random intercepts.
+
+It is a generalised linear mixed model (GLMM), set out in the chapter "Who defects? A crossed
+probit". The "pooled" model is the same with no random intercepts: complete pooling.
 
 Row i, of member m on vote v, is a defection with chance F(eta_i), where F is the normal (probit) or
 logistic (logit) distribution function, and

@@ -8,19 +8,28 @@ To read Kalandrakis and Rueda's estimator, take these four modules in order:
 - ``_fit``: the public functions that run them.
 
 ``_data`` holds the arrays, and ``_results`` the estimates and their standard errors. A fit is
-then examined by ``_tests`` (the parametric bootstrap), ``_posterior`` (the whole posterior, on a
-grid), ``_influence`` (case deletion) and ``plots``.
+then examined by ``_hypothesis_tests`` (the parametric bootstrap), ``_posterior_grid`` (the whole
+posterior), ``_influence`` (case deletion) and ``plots``.
 """
 
 from votelab._core import lazy_modules as _lazy_modules
 from votelab._core.allocation import allocate
 from votelab.thresholds._data import split_systems
 from votelab.thresholds._fit import fit, fit_many
+from votelab.thresholds._hypothesis_tests import (
+    SimulationTest,
+    change_test,
+    comparison_test,
+    fit_test,
+)
 from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._model import System
-from votelab.thresholds._posterior import information_criteria, predictive_pvalue, sample_posterior
+from votelab.thresholds._posterior_grid import (
+    information_criteria,
+    predictive_pvalue,
+    sample_posterior,
+)
 from votelab.thresholds._results import RestrictedFit, Systems, ThresholdFit
-from votelab.thresholds._tests import SimulationTest, change_test, comparison_test, fit_test
 
 __all__ = [
     "Prior",

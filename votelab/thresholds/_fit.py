@@ -3,6 +3,10 @@
 The estimate is the posterior mode of (theta, sigma, beta): the mean and standard deviation of a
 latent threshold, and the disproportionality above it. ``_model`` states the model, ``_likelihood``
 gives its log posterior, and ``_optimise`` finds the mode.
+
+A latent threshold below zero acts as zero. So a fit reports the mean and standard deviation of
+max(0, latent threshold), as ``threshold`` and ``threshold_sd``. ``_results`` takes the covariance
+from the inverse of the negative Hessian at the mode, and carries it to those by the delta method.
 """
 
 from collections.abc import Sequence
@@ -18,12 +22,12 @@ from votelab._io.files import TableSource
 from votelab._io.seats import Columns, read_systems
 from votelab._io.sheet import Sheet
 from votelab.thresholds._data import Elections, arrange
+from votelab.thresholds._hypothesis_tests import comparison_test, fit_test
 from votelab.thresholds._influence import influence_notes
 from votelab.thresholds._likelihood import Prior
 from votelab.thresholds._model import System
 from votelab.thresholds._optimise import STARTS, maximise
 from votelab.thresholds._results import Systems, ThresholdFit
-from votelab.thresholds._tests import comparison_test, fit_test
 
 
 def fit(

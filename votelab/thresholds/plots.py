@@ -13,9 +13,9 @@ from scipy.stats import norm
 from votelab import style
 from votelab._core.errors import InputError, check_type
 from votelab.style import as_panels, drawing, spread
+from votelab.thresholds._hypothesis_tests import AnyFit, SimulationTest, check_fit
 from votelab.thresholds._model import expected_shares
 from votelab.thresholds._results import Systems, ThresholdFit
-from votelab.thresholds._tests import AnyFit, SimulationTest, check_fit
 
 __all__ = [
     "curve",

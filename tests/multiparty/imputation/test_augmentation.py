@@ -8,7 +8,7 @@ from scipy import signal, stats
 from scipy.special import softmax
 
 from votelab import ConvergenceWarning, multiparty
-from votelab.multiparty._imputation._augmentation import effective_draws
+from votelab.multiparty._imputation._augmentation import effective_sample_size
 
 TWO = ["a", "b"]
 
@@ -98,7 +98,9 @@ def test_the_chain_has_the_posterior_that_a_grid_gives(by_check):
     grid = np.column_stack([mean, log_scale, inverse])
     centre = posterior @ grid
     sd = np.sqrt(posterior @ (grid - centre) ** 2)
-    assert (abs(chain.mean(axis=0) - centre) < 3.5 * sd / np.sqrt(effective_draws(chain))).all()
+    assert (
+        abs(chain.mean(axis=0) - centre) < 3.5 * sd / np.sqrt(effective_sample_size(chain))
+    ).all()
     np.testing.assert_allclose(chain.std(axis=0), sd, rtol=0.12)
 
 
@@ -131,7 +133,7 @@ def test_a_column_that_is_mostly_gaps_has_its_exact_posterior_too():
 
 def test_effective_draws_are_those_of_theory_and_of_arviz():
     series = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=40_000))
-    ours = effective_draws(np.column_stack([series, np.ones(40_000)]))
+    ours = effective_sample_size(np.column_stack([series, np.ones(40_000)]))
     assert ours[0] == pytest.approx(40_000 * 0.2 / 1.8, rel=0.15)
     assert ours[0] == pytest.approx(float(arviz.ess(series[None], method="mean")), rel=0.1)
     assert ours[1] == 40_000

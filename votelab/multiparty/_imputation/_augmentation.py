@@ -1,6 +1,7 @@
 """Data augmentation: a Markov chain for the imputation model's posterior, under the constraint.
 
-Each iteration draws, given all the rest:
+The prior is flat in the coefficients and in 1 / nu. The scatter has Jeffreys's prior, or with a
+ridge an inverse Wishart. Each iteration draws, given all the rest:
 
 1. nu, with the rows' precisions integrated out;
 2. each row's precision u;
@@ -204,7 +205,7 @@ def run_chain(
                 models.append(model)
                 bar.update()
             series, burn_in = _series(models, variables, watched), length // 4
-            ess = effective_draws(series.to_numpy()[burn_in:])
+            ess = effective_sample_size(series.to_numpy()[burn_in:])
             # A row's moves come at random, so two make an effective draw, after the burn-in.
             allowed = 0.75 * chain.accepted_moves() / 2
             frozen, ess = allowed < ess.min(), np.minimum(ess, allowed)
@@ -250,7 +251,7 @@ def _series(models: list[Parameters], variables: Variables, watched: np.ndarray)
     return pd.DataFrame(values, iterations, [*labels, "1 / nu"])
 
 
-def effective_draws(series: Floats) -> Floats:
+def effective_sample_size(series: Floats) -> Floats:
     """Return each column's effective sample size, adding autocorrelations until one is negative."""
     n, moving = len(series), np.ptp(series, axis=0) > 0
     centred, padded = series[:, moving] - series[:, moving].mean(axis=0), next_fast_len(2 * n)

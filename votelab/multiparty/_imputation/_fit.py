@@ -4,11 +4,13 @@ The effective vote is what each party would have won had all of them stood. :fun
 as missing data under a multivariate t:
 
 1. Find the maximum likelihood estimate by ECME (``_likelihood``).
-2. Draw m sets of parameters, by :func:`emis`, by :func:`bootstrap` or by data augmentation.
-3. Under each set, draw the missing votes so that absent parties come last (``_constraint``).
+2. Draw m sets of parameters. The default is data augmentation (``_augmentation``), whose posterior
+   allows for the constraint below. The paper's :func:`emis` and the :func:`bootstrap` do not.
+3. Under each set, draw the missing votes under the constraint that absent parties come last. That
+   is by rejection, or where it stalls by Gibbs steps from truncated normals (``_constraint``).
 
 :meth:`Imputations.fit` then analyses each completed table and pools the results (``_pooling``). The
-chapter "The paper's method" derives it.
+chapters "The paper's method" and "Data augmentation" derive it.
 """
 
 from collections.abc import Sequence

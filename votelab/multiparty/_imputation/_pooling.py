@@ -2,8 +2,10 @@
 
 Given each district's weight, its expected precision under a t, a t regression is weighted least
 squares (the paper's Appendix A.4). The pooled estimate is the mean of the m estimates. Its variance
-is W + (1 + 1 / m) B, where W is their mean variance and B the variance between them. The chapters
-"What is multiple imputation?" and "The paper's method" derive these.
+is W + (1 + 1 / m) B, where W is their mean variance and B the variance between them. Since the
+weights are estimates, ``PooledFit`` multiplies each table's variance by its ``inflation``.
+
+The chapters "What is multiple imputation?" and "The paper's method" derive these.
 """
 
 from functools import cached_property

@@ -14,9 +14,7 @@ from votelab._core.errors import check_whole
 from votelab._core.parallel import progress_bar, run_all
 from votelab.thresholds import _model
 from votelab.thresholds._data import Elections
-from votelab.thresholds._likelihood import SufficientStatistics, log_prior, seat_terms
-from votelab.thresholds._results import ThresholdFit
-from votelab.thresholds._tests import (
+from votelab.thresholds._hypothesis_tests import (
     AnyFit,
     Periods,
     batches,
@@ -25,6 +23,8 @@ from votelab.thresholds._tests import (
     pearson,
     reaches,
 )
+from votelab.thresholds._likelihood import SufficientStatistics, log_prior, seat_terms
+from votelab.thresholds._results import ThresholdFit
 
 
 def sample_posterior(fit: AnyFit, draws: int = 10_000, seed: Seed = 0) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def test_p_values_agree_with_listing_every_allocation():
 def test_refitted_statistics_are_those_of_separate_fits(fit, monkeypatch):
     samples = [fit.simulate(seed) for seed in range(4)]
     seats = np.array([sample["seats"].to_numpy().reshape(4, -1) for sample in samples])
-    monkeypatch.setattr(thresholds._tests, "draw_seats", lambda *_: seats)
+    monkeypatch.setattr(thresholds._hypothesis_tests, "draw_seats", lambda *_: seats)
     batched = thresholds.change_test(fit, lambda t: t > 2, draws=4, refit=True).simulated
     refits = [thresholds.fit(sample, percent="percent") for sample in samples]
     single = [thresholds.change_test(f, lambda t: t > 2, draws=4).statistic for f in refits]
@@ -69,7 +69,9 @@ def test_the_optimisers_error_in_a_refit_breaks_no_tie():
 
 def test_a_replayed_clean_sweep_is_kept_and_fitted_exactly(monkeypatch):
     fit = thresholds.fit(pd.DataFrame({"v": [70, 20, 10], "seats": [4, 1, 0]}), None, percent="v")
-    monkeypatch.setattr(thresholds._tests, "draw_seats", lambda *_: np.array([[[5, 0, 0]]]))
+    monkeypatch.setattr(
+        thresholds._hypothesis_tests, "draw_seats", lambda *_: np.array([[[5, 0, 0]]])
+    )
     for model in (fit, fit.restricted):
         test = thresholds.fit_test(model, draws=1, refit=True)
         assert test.simulated == pytest.approx([0], abs=1e-8)
