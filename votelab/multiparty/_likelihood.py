@@ -302,7 +302,7 @@ class Likelihood:
         return np.concatenate([x.T @ g for x, g in zip(self.matrices, by_mean.T, strict=True)])
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood and its gradient, which is analytic but for the orthants' nu."""
+        """Return the log-likelihood and its gradient. That by an orthant's nu is numerical."""
         value, by_mean, rest = self._at(point)
         return value, np.concatenate([self._chain(by_mean), rest])
 
