@@ -49,6 +49,8 @@ class Notes:
         frame, level = sys._getframe(), 1
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("votelab."):
             frame, level = frame.f_back, level + 1
+        # A doubt about the data often explains a failure to converge, so it comes first.
+        self._pending.sort(key=lambda text: self._categories[text] is ConvergenceWarning)
         while self._pending:
             text = self._pending.pop(0)
             warnings.warn(text, self._categories[text], stacklevel=level)

@@ -315,6 +315,7 @@ def _check_all_are_candidates(
     parties = rows["party"]
     no_party = _matching(parties, (_UNATTACHED | MISSING_WORDS | {"other", "others"}).__contains__)
     refused = _matching(parties, _NO_CANDIDATE.fullmatch) | _matching(parties, TOTAL.fullmatch)
+    called = parties.astype(object).where(refused)
     shares = rows["votes"] / rows.groupby("district")["votes"].transform("sum")
     always_half = shares.between(0.5, 0.56).groupby(parties).transform("all")  # or a little more
     suspect = _matching(parties, WORDS.fullmatch) & always_half.to_numpy()
@@ -325,13 +326,12 @@ def _check_all_are_candidates(
             # The word may stand in place of a name. If parties share it, it only describes them.
             holders = column.isin([word]).to_numpy()
             if parties[holders & ~no_party].nunique() < 2 and not holders.all():
-                refused |= holders & no_party
+                called[holders & no_party] = word
                 suspect |= holders
     problem = "this looks like a count of ballots or voters"
-    labels = some([label for label in parties[refused].unique() if label], 10)
-    called = f" ({labels})" if labels else ""
     remedy = f"Remove the row. If it is a candidate, {KEEP_TOTALS}"
-    sheet.validate(~refused, party, f"{problem}{called}. {remedy}")
+    labels = some(called.dropna().unique().tolist(), 10)
+    sheet.validate(called.isna(), party, f"{problem} ({labels}). {remedy}")
     if suspect.any():
         shown = sheet.describe(np.flatnonzero(suspect).tolist())
         sheet.notes.warn(f"Kept as a candidate, but {problem}: {shown}. Remove it if so.")

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from votelab._core.arrays import Floats, Seed, generator
 from votelab._core.errors import ConvergenceWarning, DataWarning, InputError, check_probability
 from votelab._core.notes import Notes, some
-from votelab._core.results import Estimate, Summarised, Summary, significant
+from votelab._core.results import Estimate, Summarised, Summary
 from votelab.thresholds import _model
 from votelab.thresholds._data import Elections
 from votelab.thresholds._influence import influence_notes, influential_rows
@@ -115,7 +115,7 @@ class _SeatsFit(Estimate):
         facts = {
             "Elections": f"{len(self.elections)}",
             "Seats": f"{self._elections.seats.sum():,}",
-            "Log-likelihood": significant(self.loglik),
+            "Log-likelihood": f"{self.loglik:,.2f}",
             "Converged": "yes" if self.converged else "no",
         }
         return self._summary(self._title, facts, {"Estimates": self._estimates()})
