@@ -7,7 +7,8 @@ observed information, which ``_results`` carries to the scales, correlations and
 method. ``_quantities`` simulates expected votes and seats from it.
 
 The chapters "The logistic t" and "When parties do not stand" derive the estimator. An optional
-:class:`Prior` makes it a posterior mode, as in "Borrowing strength".
+:class:`Prior` makes it a posterior mode, as in "Borrowing strength". So does the prior that
+keeps the errors of two parties unrelated if they seldom meet.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

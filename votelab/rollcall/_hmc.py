@@ -7,12 +7,14 @@ is nearly standard normal. With the optimum of Laplace's method and its informat
     omega = the optimum's omega + shift,     shift (the chapter's xi) = gamma q_omega,
     theta = k^2 (centre + drift shift) + k M q_theta,     where M M' = info^-1.
 
-M is a preconditioner, which straightens the ridges. The stretch k is a partial non-centring, which
+M is a preconditioner, which straightens the ridges, and need only be nearly a root of info^-1.
+The stretch k is a partial non-centring, which
 opens the funnel: it lets each intercept's spread follow its factor's variance, as far as the prior
 and not the data decides that intercept. The drift moves the centre with the variances, and is the
 package's addition. gamma holds omega's standard errors. The "head" of theta is (beta, a).
 
-A poor choice here can make the chain stick, but it cannot change the target.
+A poor choice here can make the chain stick, but it cannot change the target. About one iteration in
+ten adds a Gibbs sweep.
 """
 
 from math import ceil

@@ -1,6 +1,6 @@
 """Fitting one electoral system, or many: read the table, maximise the posterior, and report.
 
-The estimate is the posterior mode of (theta, sigma, beta): the mean and standard deviation of a
+The estimate is the posterior mode of (theta, sigma², beta): the mean and the variance of a
 latent threshold, and the disproportionality above it. ``_model`` states the model, ``_likelihood``
 gives its log posterior, and ``_optimise`` finds the mode.
 

@@ -3,7 +3,8 @@
 An election has votes v_i and seats s_i, which add up to S. The seats are multinomial among the
 parties that pass a threshold, with probabilities proportional to v_i^beta. That latent threshold is
 N(theta, sigma²). It lies in one of the intervals z between neighbouring votes u_z, and no higher
-than the vote of the smallest party that won a seat. So the likelihood h is a mixture::
+than the vote of any party that won a seat, but for the largest, which always passes. So the
+likelihood h is a mixture::
 
     P_z = Phi((u_z - theta) / sigma) - Phi((u_{z-1} - theta) / sigma)
     log L_z = constant + beta sum_i s_i log v_i - S log sum_{j passes} v_j^beta

@@ -5,7 +5,8 @@ ridge an inverse Wishart. Each iteration draws, given all the rest:
 
 1. nu, with the rows' precisions integrated out;
 2. each row's precision u;
-3. the missing values, by one sweep of the Gibbs sampler in ``_constraint``;
+3. the missing values, by one sweep of the Gibbs sampler in ``_constraint``; and a column that
+   is often missing, and unconstrained, afresh from its regression on the others;
 4. the scatter from its inverse Wishart, and then the coefficients from their normal.
 
 :func:`run_chain` goes on until the chain has mixed, and takes evenly spaced draws from it. The

@@ -3,7 +3,7 @@
 The effective vote is what each party would have won had all of them stood. :func:`impute` treats it
 as missing data under a multivariate t:
 
-1. Find the maximum likelihood estimate by ECME (``_likelihood``).
+1. Maximise the likelihood of the observed values by ECME (``_likelihood``), with any ridge prior.
 2. Draw m sets of parameters. The default is data augmentation (``_augmentation``), whose posterior
    allows for the constraint below. The paper's :func:`emis` and the :func:`bootstrap` do not.
 3. Under each set, draw the missing votes under the constraint that absent parties come last. That

@@ -1,7 +1,7 @@
 """The analysis of the completed tables: weighted least squares on each, and Rubin's rules.
 
-Given each district's weight, its expected precision under a t, a t regression is weighted least
-squares (the paper's Appendix A.4). The pooled estimate is the mean of the m estimates. Its variance
+Each equation is fitted by itself, with each district weighted by its expected precision under a t
+(the paper's Appendix A.4). The pooled estimate is the mean of the m estimates. Its variance
 is W + (1 + 1 / m) B, where W is their mean variance and B the variance between them. Since the
 weights are estimates, ``PooledFit`` multiplies each table's variance by its ``inflation``.
 
