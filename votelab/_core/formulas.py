@@ -6,6 +6,7 @@ formulaic builds the terms. The checks here refuse what it would drop or change 
 import ast
 import re
 from collections.abc import Container
+from functools import lru_cache
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
@@ -50,6 +51,11 @@ def hint(formula: str) -> str:
 def parse_formula(formula: str) -> SimpleFormula:
     """Return the terms of a formula's right side, unless one would not mean what it says."""
     check_type(formula, str, "a formula such as '~ x1 + C(region)'")
+    return _parse(formula)
+
+
+@lru_cache  # a fit asks several times, and parsing is slow
+def _parse(formula: str) -> SimpleFormula:
     try:
         text = _with_powers(formula)
         parsed = Formula(text)

@@ -146,7 +146,7 @@ class Sheet:
 
     def value_labels(self, name: Any) -> dict[Any, Any]:
         """Return the label of each code in a column from Stata or haven, and otherwise nothing."""
-        if (column := self.column(name)).name not in self.codes:
+        if not self.codes or (column := self.column(name)).name not in self.codes:
             return {}
         codes = self.codes[column.name].loc[column.index]
         return column.groupby(codes).first().to_dict()
@@ -169,7 +169,7 @@ class Sheet:
         parts = []
         for role, names in roles.items():
             if names is not None and (names := names if isinstance(names, list) else [names]):
-                found = [cell_text(self.column(name).name) for name in names[:8]]
+                found = [self.headings[self.position(name)] for name in names[:8]]
                 parts.append(f"{role} = {some([*found, *names[8:]], 8 if len(names) <= 8 else 3)}")
         source = re.sub("^The ", "the ", self.source)
         if self.delimiter:

@@ -169,6 +169,8 @@ def _dispersion(elections: Elections, params: Floats) -> float:
 
 def influence_notes(table: pd.DataFrame, threshold: float) -> list[str]:
     """Return one note a party: what is odd, what it does, and how to set it aside."""
+    if table.empty:  # as it usually is, and to_dict is slow
+        return []
     of_party: dict[tuple, list[dict]] = {}
     for row in table.to_dict("records"):
         of_party.setdefault((row["party"], row["reason"]), []).append(row)
