@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from votelab import datasets, multiparty, read_table, thresholds
+from votelab import DataWarning, datasets, multiparty, read_table, thresholds
 from votelab._io.sheet import Sheet
 from votelab._io.totals import SURE, find_totals
 
@@ -34,9 +34,10 @@ def test_embedded_tables_need_no_guess(path):
 @pytest.mark.parametrize("name", TRUE_WARNINGS)
 def test_published_files(name, shared_file, recwarn):
     read_table(shared_file(name))
-    assert [TRUE_WARNINGS[name] in str(w.message) for w in recwarn] == [True] * bool(
-        TRUE_WARNINGS[name]
-    )
+    # Collecting an earlier test's garbage can issue warnings of other kinds.
+    said = [str(w.message) for w in recwarn if w.category is DataWarning]
+    assert len(said) == bool(TRUE_WARNINGS[name]), said
+    assert all(TRUE_WARNINGS[name] in message for message in said)
 
 
 def test_polish_lists_add_up_to_the_valid_votes(shared_file):

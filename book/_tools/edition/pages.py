@@ -28,7 +28,7 @@ class Page:
     @property
     def path(self) -> Path:
         if self.name.startswith(PACKAGE):
-            return (BOOK / f"{self.name}.py").resolve()
+            return Path(import_module(self.name.removeprefix("../").replace("/", ".")).__file__)
         return BOOK / f"{self.name}.{'ipynb' if self.number else 'md'}"
 
     @property
