@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 from docutils import nodes
-from edition.pages import BOOK, CHAPTERS
+from edition.pages import BOOK, CHAPTERS, MODULES
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.ext.viewcode import viewcode_anchor
@@ -80,14 +80,18 @@ def link_modules(app: Sphinx, tree: nodes.document) -> None:
     """Lead a chapter's link to a module to a page of its source, and not to a download."""
     for link in list(tree.findall(addnodes.download_reference)):
         if found := re.search(r"\.\./(votelab/[\w/]+)\.py$", link["reftarget"]):
-            analyser = ModuleAnalyzer.for_module(found[1].replace("/", "."))
-            analyser.find_tags()
-            # viewcode writes a page for each module in this record.
-            pages = vars(app.env).setdefault("_viewcode_modules", {})
-            pages.setdefault(analyser.modname, (analyser.code, analyser.tags, {}, analyser.modname))
             address = app.builder.get_relative_uri(app.env.docname, f"_modules/{found[1]}")
             page = nodes.reference("", "", *link.children, refuri=address, internal=True)
             link.replace_self(page)
+
+
+def add_module_pages(app: Sphinx) -> list:
+    """viewcode writes a page for each module in its record, which lacks those with no entry."""
+    for name in MODULES:
+        module = name.removeprefix("../").replace("/", ".")
+        source = ModuleAnalyzer.for_module(module).code
+        app.env._viewcode_modules.setdefault(module, (source, {}, {}, module))
+    return []
 
 
 def link_back(app: Sphinx, docname: str, template: str, context: dict, tree: object) -> None:
@@ -114,4 +118,5 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", keep_methods)
     app.connect("doctree-read", link_entries, priority=400)  # before viewcode
     app.connect("doctree-read", link_modules, priority=400)  # before downloads are collected
+    app.connect("html-collect-pages", add_module_pages, priority=400)  # before viewcode
     app.connect("html-page-context", link_back)
