@@ -99,7 +99,8 @@ def link_back(app: Sphinx, docname: str, template: str, context: dict, tree: obj
     if docname.startswith("_modules/"):
         entries = app.env.votelab_entries
         anchor = r"(?<=\.html#)votelab[\w.]+"
-        context["body"] = re.sub(anchor, lambda found: entries[found[0]], context["body"])
+        body = re.sub(anchor, lambda found: entries[found[0]], context["body"])
+        context["body"] = f'<div class="votelab-source">{body}</div>'
     page = docname.removeprefix("book/")
     if page in CHAPTERS and page in names_by_page():
         objects, links = app.env.domains["py"].objects, []
