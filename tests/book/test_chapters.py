@@ -115,10 +115,12 @@ def test_ledger_and_errata_agree_with_the_replication(chapters):
     assert not unsupported_numbers(verdict, text + " ".join(cell.source for cell in cells))
 
 
-def test_readme_example_runs(capsys):
+def test_readme_example_runs(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     readme = (BOOK.parent / "README.md").read_text(encoding="utf-8")
     exec(readme.split("```python\n")[1].split("```")[0], {})
     assert "Sargent" in capsys.readouterr().out
+    assert "With a threshold" in (tmp_path / "table.tex").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
