@@ -18,9 +18,10 @@ class Notes:
     """
 
     def __init__(self, texts: Iterable[str] = ()) -> None:
-        self._categories: dict[str, type[Warning] | None] = dict.fromkeys(texts)
+        self._categories: dict[str, type[Warning] | None] = {}
         self._pending: list[str] = []
         self._kinds: Counter[str] = Counter()
+        self.extend(texts)
 
     def __iter__(self) -> Iterator[str]:
         categories = self._categories

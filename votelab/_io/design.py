@@ -134,7 +134,7 @@ class Design:
         self.formula, self.variables = formula, variables_of(formula, sheet)
         self._coded, self._multiplied = coded_variables(formula, sheet), set[str]()
         for factor in factors_of(formula):
-            if "*" in factor.expr and not re.search(r"[&|~]|\bC\(", factor.expr):
+            if "*" in factor.expr and not re.search("[&|~]", factor.expr):
                 self._multiplied |= factor_variables(factor, sheet)
         if frame is None:
             frame = covariates(sheet, self.variables, coded=self._coded)

@@ -329,8 +329,7 @@ class Count(Summarised):
         self.ties = pd.DataFrame(
             _papers.ties, columns=["count", "decision", "tied", "chosen", "rule"]
         )
-        self._notes = Notes()
-        self._notes.extend(_ballots._notes)
+        self._notes = Notes(_ballots._notes)
         if (gaps := _ballots.report.loc["skipped", "ballots"]) and _ballots._skipped != "stop":
             self._notes.add(
                 f"A skipped rank was closed up on {gaps:,} {'ballots' if gaps > 1 else 'ballot'}. "

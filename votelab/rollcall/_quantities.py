@@ -131,8 +131,7 @@ class RollcallFit(Estimate):
         self._observations, self._names = observations, observations.design.names
         self.method, self.link = method, link
         self.variances = pd.Series(variances, FACTORS)
-        self._notes = Notes()
-        self._notes.extend(observations.notes)
+        self._notes = Notes(observations.notes)
 
     @property
     def nobs(self) -> int:

@@ -143,8 +143,7 @@ class RestrictedFit(_SeatsFit):
         self._elections, self.system = elections, System(*_model.no_threshold(beta)[0].tolist())
         self.loglik = float(loglik + stats.constant[0])
         self.converged = bool(score**2 < 1e-8 * self._information)
-        self._notes = Notes()
-        self._notes.extend(elections.notes)
+        self._notes = Notes(elections.notes)
         self._note_convergence()
 
     @property
