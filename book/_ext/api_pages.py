@@ -87,8 +87,7 @@ def link_modules(app: Sphinx, tree: nodes.document) -> None:
 
 def add_module_pages(app: Sphinx) -> list:
     """viewcode writes a page for each module in its record, which lacks those with no entry."""
-    for name in MODULES:
-        module = name.removeprefix("../").replace("/", ".")
+    for module in (page.module for page in MODULES.values()):
         source = ModuleAnalyzer.for_module(module).code
         app.env._viewcode_modules.setdefault(module, (source, {}, {}, module))
     return []

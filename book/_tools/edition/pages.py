@@ -26,9 +26,14 @@ class Page:
     number: int = 0  # of a chapter; reference pages have none
 
     @property
+    def module(self) -> str:
+        """The name to import, if this page shows a module's source."""
+        return self.name.removeprefix("../").replace("/", ".")
+
+    @property
     def path(self) -> Path:
         if self.name.startswith(PACKAGE):
-            return Path(import_module(self.name.removeprefix("../").replace("/", ".")).__file__)
+            return Path(import_module(self.module).__file__)
         return BOOK / f"{self.name}.{'ipynb' if self.number else 'md'}"
 
     @property
